@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18...3.31)
+project(gr-langevin VERSION 0.1.0 LANGUAGES CXX C)
+
+option(LANGEVIN_CORE_ONLY "Build only the core and its C++ tests, without GNU Radio or Python" OFF)
+option(ENABLE_PYTHON "Build the Python module and the command line" ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_program(CCACHE_PROGRAM ccache)
+if(CCACHE_PROGRAM AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+    set(CMAKE_CXX_COMPILER_LAUNCHER "${CCACHE_PROGRAM}")
+endif()
+
+include(GNUInstallDirs)
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_package(hwy CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+if(NOT LANGEVIN_CORE_ONLY)
+    # This also picks the Python that GNU Radio was built for, so it must precede pybind11.
+    find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+endif()
+
+add_subdirectory(lib)
+if(NOT LANGEVIN_CORE_ONLY AND ENABLE_PYTHON)
+    add_subdirectory(python)
+    install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks OPTIONAL
+            FILES_MATCHING PATTERN "*.yml")
+endif()
