@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/channel_batch.h"
+#include "core/factored_channel.h"
 #include "kernels/matrix.h"
 
 #include <gnuradio/langevin/detector.h>
@@ -16,9 +16,9 @@ public:
 
     /// Writes the answer for vector v to `levels[v]`, as levels of kernels::axes; the caller
     /// rounds them. Counts each vector once in `counts`, as settled or unfinished.
-    /// The batch is not empty, and `levels` has its size.
+    /// The channel has at least one vector, and `levels` a row for each.
     virtual void
-    solve(const channel_batch& batch, kernels::matrix<float>& levels, statistics& counts) = 0;
+    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) = 0;
 };
 
 } // namespace gr::langevin

@@ -31,6 +31,8 @@ struct product {
     int rows;
     int depth;
     int columns; ///< a multiple of row_alignment
+    /// Rows 2i and 2i + 1 of A are the real and imaginary parts of row i of a complex matrix.
+    bool split_complex = false;
 };
 
 /// The first `rows` rows of `a` times the first `depth` rows of `b`.
@@ -83,14 +85,19 @@ HWY_INLINE void multiply_tile(const product<T>& p, int row, int column, const Fi
         for (int v = 0; v < Vectors; ++v)
             sums[r][v].clear();
 
-    const T* a = p.a + row * p.a_row_step;
+    const T* a[Rows];
+    for (int r = 0; r < Rows; ++r)
+        a[r] = p.split_complex ? p.a + (row + r) / 2 * p.a_row_step + (row + r) % 2
+                               : p.a + (row + r) * p.a_row_step;
     const T* b = p.b + column;
     for (int k = 0; k < p.depth; ++k) {
         hn::Vec<decltype(d)> right[Vectors];
         for (int v = 0; v < Vectors; ++v)
             right[v] = hn::LoadU(d, b + k * p.b_row_step + std::ptrdiff_t{ v } * lanes);
         for (int r = 0; r < Rows; ++r) {
-            const auto left = hn::Set(d, a[r * p.a_row_step + k * p.a_depth_step]);
+            T element; // copied, as the pairs of an int32 were stored as int16
+            hwy::CopyBytes<sizeof(T)>(a[r] + k * p.a_depth_step, &element);
+            const auto left = hn::Set(d, element);
             for (int v = 0; v < Vectors; ++v)
                 sums[r][v].add(left, right[v]);
         }

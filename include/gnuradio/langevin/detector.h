@@ -17,6 +17,7 @@ namespace gr::langevin {
 inline constexpr int max_antennas = 1024;
 inline constexpr int max_users = 512;
 inline constexpr int max_threads = 1024;
+inline constexpr int max_width = 16384;
 
 struct detector_settings {
     int num_antennas = 0;

@@ -18,10 +18,25 @@ struct LANGEVIN_API schedule {
     double sigma_last = 0.01;
     double step_size = 3e-5;  ///< epsilon
     double temperature = 0.5; ///< tau
-    bool screening = false;   ///< settle easy vectors without annealing
+
+    // Only the preconditioned dynamic reads these.
+    double momentum = 0.0;
+    double noise_inflation = 1.0; ///< factor on the noise's standard deviation
+    double smoothing = 0.5;       ///< width of the prior's peaks, in half-spacings
+
+    int rounds = 1;    ///< most anneals per vector, each twice as long as the last
+    int agreement = 4; ///< stop once this many trajectories found the best answer
+
+    bool screening = false;    ///< settle easy vectors by decision feedback and tree search
+    int tree_width = 32;       ///< most paths that the tree search keeps
+    double tree_margin = 16.0; ///< it drops paths e^(margin / 2) times less likely than the best
+    double confidence = 0.0;   ///< lead over every dropped path that settles a vector
 
     /// "fast", "accurate" or "paper".
     static schedule preset(const std::string& name);
+
+    /// Throws std::invalid_argument if a parameter is out of range.
+    void check() const;
 };
 
 } // namespace gr::langevin

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "core/solvers.h"
+
+#include "core/cascade.h"
+#include "core/linear_solver.h"
+#include "core/tree_solver.h"
+
+#include <stdexcept>
+
+namespace gr::langevin {
+namespace {
+
+// K-best wastes no work on paths e^20 times less likely than the best.
+constexpr float kbest_margin = 40;
+
+} // namespace
+
+std::unique_ptr<channel_solver> make_solver([[maybe_unused]] const alphabet& users, const detector_settings& settings)
+{
+    const std::string& method = settings.method;
+    if (method == "langevin")
+        return std::make_unique<cascade>(settings.schedule, settings.budget > 0);
+    if (method == "zf" || method == "mmse")
+        return std::make_unique<linear_solver>(method == "zf");
+    if (method == "vblast" || method == "kbest")
+        return std::make_unique<tree_solver>(method == "kbest" ? settings.width : 1, kbest_margin);
+    throw std::invalid_argument("unknown method '" + method +
+                                "': use langevin, zf, mmse, vblast, kbest, ml or u-langevin");
+}
+
+} // namespace gr::langevin

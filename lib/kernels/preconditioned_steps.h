@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/axes.h"
+#include "kernels/matrix.h"
+#include "kernels/normal_equations.h"
+
+#include <cstdint>
+
+// With A the inverse Hessian of the smoothed posterior, b the likelihood's pull and D the
+// denoiser, the preconditioned drift A (b - G x + (D(x) - x) / s^2) equals
+// A b + A D(x) / s^2 - x. A step therefore needs one product, and no SVD.
+
+namespace gr::langevin::kernels {
+
+/// What the steps need of one channel.
+struct preconditioner {
+    matrix<std::int32_t> pull; ///< A / s^2 in fixed point, two rows to an element
+    /// Rows whose mean outer product is A. Adding two at random replaces a second product.
+    matrix<float> kicks;
+};
+
+/// `smoothed` and `chain` describe the Gaussian with covariance A and prior variance s^2.
+void build_preconditioner(const gaussian& smoothed, const decision_chain& chain,
+                          float prior_variance, std::uint64_t seed, preconditioner& result);
+
+/// Trajectories, a row each, in units of levels.
+struct walkers {
+    matrix<float> position;
+    matrix<float> velocity;
+    matrix<float> target; ///< where the drift of the last step pointed
+    matrix<std::int16_t> denoised[2];
+    std::uint64_t random = 0;
+};
+
+struct walk {
+    const axes* alphabet;
+    const preconditioner* channel;
+    const float* base; ///< A b
+    float sharpness;   ///< slope of the denoiser between two levels
+    float step_size;
+    float momentum;
+    float kick; ///< the noise of a step has covariance kick^2 A
+    int steps;
+};
+
+void run_walk(const walk& settings, walkers& state);
+
+} // namespace gr::langevin::kernels

@@ -1,0 +1,347 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/tree_search.h"
+
+#include "kernels/targets.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdlib>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/tree_search.cc"
+#include <hwy/foreach_target.h> // must precede highway.h
+
+#include <hwy/highway.h>
+
+#include "kernels/denoiser-inl.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::langevin::kernels::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+constexpr hn::ScalableTag<float> d;
+constexpr hn::RebindToSigned<hn::ScalableTag<float>> di;
+constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
+constexpr float never = std::numeric_limits<float>::infinity();
+
+/// The metric of one depth: Gaussian evidence, less the Gaussian prior that a decided axis drops.
+struct branch_metric {
+    floats top, unbias, inverse_variance, inverse_energy;
+
+    HWY_INLINE branch_metric(const search_tree& tree, int depth)
+        : top(hn::Set(d, tree.top[depth])),
+          unbias(hn::Set(d, tree.unbias[depth])),
+          inverse_variance(hn::Set(d, tree.inverse_variance[depth])),
+          inverse_energy(hn::Set(d, tree.inverse_energy[depth]))
+    {
+    }
+
+    HWY_INLINE floats extend(floats metric, floats mean, floats level) const
+    {
+        const auto surprise = hn::Sub(level, mean);
+        return hn::MulAdd(hn::Mul(surprise, inverse_variance), surprise,
+                          hn::NegMulAdd(hn::Mul(level, inverse_energy), level, metric));
+    }
+};
+
+void take_logarithms(float* values, int count)
+{
+    for (int i = 0; i < count; i += lanes)
+        hn::StoreU(hn::Log(d, hn::LoadU(d, values + i)), d, values + i);
+}
+
+/// Turns `means`, a row per depth and a lane per vector, into levels.
+HWY_INLINE void feed_back(const search_tree& tree, float* means, float (&summary)[3][lanes])
+{
+    auto metric = hn::Zero(d);
+    auto rival = hn::Set(d, never);
+    auto gap = hn::Set(d, never);
+    for (int depth = 0; depth < tree.depth; ++depth) {
+        const branch_metric branch(tree, depth);
+        const auto mean = hn::Load(d, means + std::ptrdiff_t{ depth } * lanes);
+        const auto centre = hn::Mul(mean, branch.unbias);
+        const auto level = nearest_level(centre, branch.top);
+        hn::Store(level, d, means + std::ptrdiff_t{ depth } * lanes);
+        const auto surprise = hn::Sub(level, mean);
+        const float* feedback = tree.feedback[depth];
+        for (std::ptrdiff_t later = depth + 1, end = tree.depth; later < end; ++later) {
+            float* row = means + later * lanes;
+            hn::Store(hn::MulAdd(hn::Set(d, feedback[later]), surprise, hn::Load(d, row)), d, row);
+        }
+
+        const auto step = hn::CopySign(hn::Set(d, 2.0F), hn::Sub(centre, level));
+        const auto outside = hn::Gt(hn::Abs(hn::Add(level, step)), branch.top);
+        const auto second = branch.extend(
+            metric, mean, hn::Add(level, hn::IfThenElse(outside, hn::Neg(step), step)));
+        metric = branch.extend(metric, mean, level);
+        if (tree.top[depth] > 0) {
+            gap = hn::Min(gap, hn::Sub(second, metric));
+            rival = hn::Min(rival, hn::Add(second, hn::Set(d, tree.handicap[depth])));
+        }
+    }
+    hn::StoreU(metric, d, summary[0]);
+    hn::StoreU(rival, d, summary[1]);
+    hn::StoreU(gap, d, summary[2]);
+}
+
+void decide_with_feedback(const search_tree& tree, const matrix<float>& means, feedback_space& space,
+                          matrix<float>& levels, search_result* results)
+{
+    space.means.resize(1, tree.depth * lanes);
+    float* const columns = space.means[0];
+    const int* const axis = tree.axis.data();
+    for (int first = 0; first < means.rows(); first += lanes) {
+        const int count = std::min(lanes, means.rows() - first);
+        if (count < lanes)
+            space.means.fill(0);
+        for (int lane = 0; lane < count; ++lane)
+            for (int depth = 0; depth < tree.depth; ++depth)
+                columns[depth * lanes + lane] = means[first + lane][axis[depth]];
+        float summary[3][lanes];
+        feed_back(tree, columns, summary);
+        for (int lane = 0; lane < count; ++lane) {
+            for (int depth = 0; depth < tree.depth; ++depth)
+                levels[first + lane][axis[depth]] = columns[depth * lanes + lane];
+            results[first + lane] = { summary[0][lane], summary[1][lane], summary[2][lane] };
+        }
+    }
+}
+
+/// One vector's breadth-first search. A path is a row of conditional means, so its cost follows
+/// the number of paths alive, not the width allowed.
+class beam_search
+{
+public:
+    HWY_INLINE beam_search(const search_tree& tree, beam& state)
+        : d_tree(tree), d_state(state)
+    {
+        const int slots = state.width + row_alignment;
+        state.history.resize(tree.depth, slots);
+        state.alive.resize(tree.depth);
+        state.paths.resize(2, slots);
+        state.children.resize(1, 16 * round_up(state.width));
+        state.child_names.resize(1, 16 * round_up(state.width));
+        for (auto& means : state.means)
+            means.resize(state.width, tree.depth);
+        d_metrics = state.paths[0];
+        d_next_means = state.paths[1];
+    }
+
+    HWY_INLINE search_result run(const float* means, float* levels)
+    {
+        for (int depth = 0; depth < d_tree.depth; ++depth)
+            d_state.means[0][0][depth] = means[d_tree.axis[depth]];
+        d_metrics[0] = 0;
+        d_next_means[0] = means[d_tree.axis[0]];
+
+        search_result result{ 0, never, never };
+        for (int depth = 0; depth < d_tree.depth; ++depth) {
+            const float margin = widen_margin(d_state.margin, result.metric, depth);
+            result.metric = branch(depth, margin);
+            const float limit = limit_for_width(result.metric, result.metric + margin);
+            keep(depth, limit);
+            result.gap = std::min(result.gap, limit - result.metric);
+            result.rival = std::min(result.rival, limit + d_tree.handicap[depth]);
+            if (depth + 1 < d_tree.depth)
+                condition(depth);
+        }
+
+        auto path = std::min_element(d_metrics, d_metrics + d_alive) - d_metrics;
+        for (int depth = d_tree.depth - 1; depth >= 0; --depth) {
+            const std::int32_t name = d_state.history[depth][path];
+            levels[d_tree.axis[depth]] = static_cast<float>(2 * (name & 15)) - d_tree.top[depth];
+            path = name >> 4;
+        }
+        return result;
+    }
+
+private:
+    /// Scores each path's children that can lie within the margin; returns the best metric.
+    HWY_INLINE float branch(int depth, float margin)
+    {
+        const branch_metric metric(d_tree, depth);
+        const float top = d_tree.top[depth];
+        int window = static_cast<int>(top) + 1;
+        if (window > 2) {
+            const float curvature = d_tree.inverse_variance[depth] / d_tree.unbias[depth];
+            window = static_cast<int>(std::min(top, std::sqrt(1 + margin / curvature))) + 1;
+        }
+        // The window's centre lies on a grid like that of the levels, with fewer points.
+        const auto centre_top = hn::Set(d, top - static_cast<float>(window - 1));
+
+        float* children = d_state.children[0];
+        std::int32_t* names = d_state.child_names[0];
+        auto best = hn::Set(d, never);
+        int count = 0;
+        for (int first = 0; first < d_alive; first += lanes) {
+            const auto present = hn::FirstN(d, d_alive - first);
+            const auto mean = hn::IfThenElseZero(present, hn::Load(d, d_next_means + first));
+            const auto so_far =
+                hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
+            auto level = hn::Sub(nearest_level(hn::Mul(mean, metric.unbias), centre_top),
+                                 hn::Set(d, static_cast<float>(window - 1)));
+            const auto position = hn::ShiftRight<1>(hn::ConvertTo(di, hn::Add(level, metric.top)));
+            auto name = hn::Add(hn::ShiftLeft<4>(hn::Iota(di, first)), position);
+            for (int child = 0; child < window; ++child, count += lanes) {
+                const auto extended = metric.extend(so_far, mean, level);
+                hn::Store(extended, d, children + count);
+                hn::Store(name, di, names + count);
+                best = hn::Min(best, extended);
+                level = hn::Add(level, hn::Set(d, 2.0F));
+                name = hn::Add(name, hn::Set(di, 1));
+            }
+        }
+        d_slots = count;
+        d_children = d_alive * window;
+        return hn::GetLane(hn::MinOfLanes(d, best));
+    }
+
+    HWY_INLINE int count_within(float limit) const
+    {
+        const float* children = d_state.children[0];
+        std::size_t count = 0;
+        for (int i = 0; i < d_slots; i += lanes)
+            count += hn::CountTrue(d, hn::Le(hn::Load(d, children + i), hn::Set(d, limit)));
+        return static_cast<int>(count);
+    }
+
+    /// The highest limit, up to `high`, that leaves no more paths than the width: a search for
+    /// the threshold is much cheaper than a sort.
+    HWY_INLINE float limit_for_width(float low, float high) const
+    {
+        const int width = d_state.width;
+        if (d_children <= width || count_within(high) <= width)
+            return high;
+        for (int attempt = 0; attempt < 24; ++attempt) {
+            const float middle = 0.5F * (low + high);
+            const int count = count_within(middle);
+            if (count == width)
+                return middle;
+            low = count < width ? middle : low;
+            high = count < width ? high : middle;
+        }
+        return low;
+    }
+
+    HWY_INLINE void keep(int depth, float limit)
+    {
+        const float* children = d_state.children[0];
+        const std::int32_t* names = d_state.child_names[0];
+        std::int32_t* kept = d_state.history[depth];
+        const int width = d_state.width;
+        int count = 0;
+        for (int i = 0; i < d_slots && count < width; i += lanes) {
+            const auto metrics = hn::Load(d, children + i);
+            const auto within = hn::Le(metrics, hn::Set(d, limit));
+            hn::StoreU(hn::Compress(metrics, within), d, d_metrics + count);
+            hn::StoreU(hn::Compress(hn::Load(di, names + i), hn::RebindMask(di, within)), di,
+                       kept + count);
+            count += static_cast<int>(hn::CountTrue(d, within));
+        }
+        // After an overflow of the metrics nothing compares; carry on with any one path.
+        if (!(limit < never) || count == 0) {
+            kept[0] = 0;
+            count = 1;
+        }
+        d_state.alive[depth] = d_alive = std::min(count, width);
+    }
+
+    /// Gives each survivor its means of the later depths.
+    HWY_INLINE void condition(int depth)
+    {
+        const std::int32_t* kept = d_state.history[depth];
+        const std::ptrdiff_t stride = d_tree.feedback.stride();
+        const float* parents = d_state.means[depth & 1][0];
+        float* row = d_state.means[~depth & 1][0];
+        const float* feedback = d_tree.feedback[depth];
+        const float top = d_tree.top[depth];
+        const float slope = feedback[depth + 1];
+        const int first = (depth + 1) / lanes * lanes;
+        const int end = d_tree.depth;
+        for (int path = 0, alive = d_alive; path < alive; ++path, row += stride) {
+            const std::int32_t name = kept[path];
+            const float* parent = parents + (name >> 4) * stride;
+            const float surprise = static_cast<float>(2 * (name & 15)) - top - parent[depth];
+            d_next_means[path] = parent[depth + 1] + slope * surprise;
+            for (int i = first; i < end; i += lanes)
+                hn::Store(hn::MulAdd(hn::Load(d, feedback + i), hn::Set(d, surprise),
+                                     hn::Load(d, parent + i)),
+                          d, row + i);
+        }
+    }
+
+    const search_tree& d_tree;
+    beam& d_state;
+    float* d_metrics;
+    float* d_next_means;
+    int d_alive = 1;
+    int d_slots = 0;
+    int d_children = 0;
+};
+
+search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels)
+{
+    return beam_search(tree, state).run(means, levels);
+}
+
+} // namespace gr::langevin::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::langevin::kernels {
+
+
+HWY_EXPORT(take_logarithms);
+HWY_EXPORT(decide_with_feedback);
+HWY_EXPORT(search_beam);
+
+void search_tree::build(const axes& alphabet, const gaussian& solved, const decision_chain& chain)
+{
+    depth = alphabet.count;
+    axis = chain.axis;
+    for (auto* values : { &top, &inverse_variance, &inverse_energy, &unbias })
+        values->resize(depth);
+    handicap.assign(round_up(depth), 1.0F);
+    feedback.resize(depth, depth);
+    for (int i = 0; i < depth; ++i) {
+        const int decided = axis[i];
+        inverse_energy[i] = alphabet.inverse_energy[decided];
+        // The levels of an absent user all tie, and would crowd out the real alternatives.
+        const bool heard = solved.precision[decided][decided] > inverse_energy[i];
+        top[i] = heard ? alphabet.top[decided] : 0.0F;
+        inverse_variance[i] = 1 / chain.variance[i];
+        const float uncertainty = chain.variance[i] * inverse_energy[i];
+        unbias[i] = 1 / std::max(1e-4F, 1 - uncertainty);
+        handicap[i] = uncertainty * (top[i] + 1) * (top[i] + 1);
+        const float* by_axis = chain.feedback[i];
+        float* by_depth = feedback[i];
+        std::fill_n(by_depth, feedback.stride(), 0.0F);
+        for (int later = i + 1; later < depth; ++later)
+            by_depth[later] = by_axis[axis[later]];
+    }
+    HWY_DYNAMIC_DISPATCH(take_logarithms)(handicap.data(), depth);
+    static const float share = getenv("GAMMA") ? atof(getenv("GAMMA")) : 0.3F;
+    float later = 0;
+    for (int i = depth - 1; i >= 0; --i) {
+        const float own = -handicap[i];
+        handicap[i] = share * later;
+        later += own;
+    }
+}
+
+void decide_with_feedback(const search_tree& tree, const matrix<float>& means, feedback_space& space,
+                          matrix<float>& levels, search_result* results)
+{
+    HWY_DYNAMIC_DISPATCH(decide_with_feedback)(tree, means, space, levels, results);
+}
+
+search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels)
+{
+    return HWY_DYNAMIC_DISPATCH(search_beam)(tree, means, state, levels);
+}
+
+} // namespace gr::langevin::kernels
+#endif

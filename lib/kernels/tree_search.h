@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/axes.h"
+#include "kernels/matrix.h"
+#include "kernels/normal_equations.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+// A metric is |y - H x|^2 over the noise variance per real sample, less a constant of the vector
+// that puts the transmitted x near 0. A difference of 2 is a factor e in likelihood.
+
+namespace gr::langevin::kernels {
+
+/// A decision chain with all that the searches read, indexed by depth.
+struct search_tree {
+    int depth = 0;
+    std::vector<int> axis;
+    std::vector<float> top;
+    std::vector<float> inverse_variance;
+    std::vector<float> inverse_energy;
+    std::vector<float> unbias; ///< turns a mean into the point of least metric
+    /// What a path that is dropped at this depth must be ahead by to be a likely winner:
+    /// few of its completions fit y by chance.
+    std::vector<float> handicap;
+    matrix<float> feedback; ///< columns by depth too
+
+    void build(const axes& alphabet, const gaussian& solved, const decision_chain& chain);
+};
+
+struct search_result {
+    float metric;
+    /// The metric that the most promising dropped path stands for, handicap included.
+    float rival;
+    /// The least distance, at any depth, from the best path to a dropped one.
+    float gap;
+};
+
+/// A best metric far above its expectation means that the noise was understated, and with it
+/// every margin.
+inline float widen_margin(float margin, float best_metric, int depth)
+{
+    return margin * std::max(1.0F, best_metric / static_cast<float>(depth + 8));
+}
+
+struct feedback_space {
+    matrix<float> means;
+};
+
+/// Decision feedback (V-BLAST) for every row of `means`, with the vectors in the SIMD lanes.
+void decide_with_feedback(const search_tree& tree,
+                          const matrix<float>& means,
+                          feedback_space& space,
+                          matrix<float>& levels,
+                          search_result* results);
+
+/// A breadth-first search, and its record.
+struct beam {
+    int width = 0;
+    /// Paths this far behind the best are dropped even if there is room.
+    float margin = 0;
+
+    /// Row i names the paths alive after depth i, as parent * 16 + position of the level.
+    matrix<std::int32_t> history;
+    std::vector<int> alive;
+    /// Row 0: the metrics of the paths last alive. Other rows are work space.
+    matrix<float> paths;
+    matrix<float> children;
+    matrix<std::int32_t> child_names;
+    matrix<float> means[2];
+};
+
+/// K-best search around one row of means; writes the winner's levels.
+search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels);
+
+} // namespace gr::langevin::kernels
