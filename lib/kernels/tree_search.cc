@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/tree_search.h"
 
+#include "kernels/path_weights.h"
 #include "kernels/targets.h"
 
 #include <algorithm>
@@ -15,8 +16,6 @@
 #include <hwy/highway.h>
 
 #include "kernels/denoiser-inl.h"
-
-#include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
@@ -46,12 +45,6 @@ struct branch_metric {
                           hn::NegMulAdd(hn::Mul(level, inverse_energy), level, metric));
     }
 };
-
-void take_logarithms(float* values, int count)
-{
-    for (int i = 0; i < count; i += lanes)
-        hn::StoreU(hn::Log(d, hn::LoadU(d, values + i)), d, values + i);
-}
 
 /// Turns `means`, a row per depth and a lane per vector, into levels.
 HWY_INLINE void feed_back(const search_tree& tree, float* means, float (&summary)[3][lanes])
@@ -118,12 +111,13 @@ public:
     HWY_INLINE beam_search(const search_tree& tree, beam& state)
         : d_tree(tree), d_state(state)
     {
+        const int recorded = state.recording ? tree.depth : 1;
         const int slots = state.width + row_alignment;
         state.history.resize(tree.depth, slots);
-        state.alive.resize(tree.depth);
+        state.records.resize(tree.depth);
         state.paths.resize(2, slots);
-        state.children.resize(1, 16 * round_up(state.width));
-        state.child_names.resize(1, 16 * round_up(state.width));
+        state.children.resize(recorded, 16 * round_up(state.width));
+        state.child_names.resize(recorded, 16 * round_up(state.width));
         for (auto& means : state.means)
             means.resize(state.width, tree.depth);
         d_metrics = state.paths[0];
@@ -140,6 +134,8 @@ public:
         search_result result{ 0, never, never };
         for (int depth = 0; depth < d_tree.depth; ++depth) {
             const float margin = widen_margin(d_state.margin, result.metric, depth);
+            d_child_metrics = d_state.children[d_state.recording ? depth : 0];
+            d_child_names = d_state.child_names[d_state.recording ? depth : 0];
             result.metric = branch(depth, margin);
             const float limit = limit_for_width(result.metric, result.metric + margin);
             keep(depth, limit);
@@ -172,8 +168,8 @@ private:
         // The window's centre lies on a grid like that of the levels, with fewer points.
         const auto centre_top = hn::Set(d, top - static_cast<float>(window - 1));
 
-        float* children = d_state.children[0];
-        std::int32_t* names = d_state.child_names[0];
+        float* children = d_child_metrics;
+        std::int32_t* names = d_child_names;
         auto best = hn::Set(d, never);
         int count = 0;
         for (int first = 0; first < d_alive; first += lanes) {
@@ -201,7 +197,7 @@ private:
 
     HWY_INLINE int count_within(float limit) const
     {
-        const float* children = d_state.children[0];
+        const float* children = d_child_metrics;
         std::size_t count = 0;
         for (int i = 0; i < d_slots; i += lanes)
             count += hn::CountTrue(d, hn::Le(hn::Load(d, children + i), hn::Set(d, limit)));
@@ -228,8 +224,8 @@ private:
 
     HWY_INLINE void keep(int depth, float limit)
     {
-        const float* children = d_state.children[0];
-        const std::int32_t* names = d_state.child_names[0];
+        const float* children = d_child_metrics;
+        const std::int32_t* names = d_child_names;
         std::int32_t* kept = d_state.history[depth];
         const int width = d_state.width;
         int count = 0;
@@ -246,7 +242,8 @@ private:
             kept[0] = 0;
             count = 1;
         }
-        d_state.alive[depth] = d_alive = std::min(count, width);
+        d_alive = std::min(count, width);
+        d_state.records[depth] = { d_alive, d_slots, limit };
     }
 
     /// Gives each survivor its means of the later depths.
@@ -277,6 +274,8 @@ private:
     beam& d_state;
     float* d_metrics;
     float* d_next_means;
+    float* d_child_metrics = nullptr;
+    std::int32_t* d_child_names = nullptr;
     int d_alive = 1;
     int d_slots = 0;
     int d_children = 0;
@@ -294,7 +293,6 @@ HWY_AFTER_NAMESPACE();
 namespace gr::langevin::kernels {
 
 
-HWY_EXPORT(take_logarithms);
 HWY_EXPORT(decide_with_feedback);
 HWY_EXPORT(search_beam);
 
@@ -322,7 +320,7 @@ void search_tree::build(const axes& alphabet, const gaussian& solved, const deci
         for (int later = i + 1; later < depth; ++later)
             by_depth[later] = by_axis[axis[later]];
     }
-    HWY_DYNAMIC_DISPATCH(take_logarithms)(handicap.data(), depth);
+    to_logarithms(handicap.data(), depth);
     static const float share = getenv("GAMMA") ? atof(getenv("GAMMA")) : 0.3F;
     float later = 0;
     for (int i = depth - 1; i >= 0; --i) {

@@ -61,10 +61,17 @@ struct beam {
     int width = 0;
     /// Paths this far behind the best are dropped even if there is room.
     float margin = 0;
+    /// Keep every depth's children, for `weigh_levels`, instead of reusing one row.
+    bool recording = false;
 
+    struct depth_record {
+        int alive;
+        int slots;   ///< used in the row of children; empty ones have an infinite metric
+        float limit; ///< children above it were dropped
+    };
+    std::vector<depth_record> records;
     /// Row i names the paths alive after depth i, as parent * 16 + position of the level.
     matrix<std::int32_t> history;
-    std::vector<int> alive;
     /// Row 0: the metrics of the paths last alive. Other rows are work space.
     matrix<float> paths;
     matrix<float> children;

@@ -5,6 +5,16 @@ from ._load import version as __version__  # First, to explain a broken installa
 
 # isort: split
 
+from ._constellation import Constellation
+from ._detect import Detector, Result, Statistics, detect
+from ._schedule import Schedule
+
 __all__ = [
+    "Constellation",
+    "Detector",
+    "Result",
+    "Schedule",
+    "Statistics",
     "__version__",
+    "detect",
 ]

@@ -1,0 +1,219 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Detection on NumPy arrays."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._constellation import Constellation, Modulation
+from ._schedule import Schedule
+from ._settings import (
+    PYTHON_METHODS,
+    Distortion,
+    NoiseVar,
+    make_disturbance,
+    make_settings,
+    numbers,
+)
+
+Samples = NDArray[np.complex64]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Counts of one call: vectors = invalid + the three settled_* + unfinished."""
+
+    vectors: int
+    invalid: int
+    settled_linear: int
+    settled_tree: int
+    settled_langevin: int
+    unfinished: int
+    trajectory_steps: int
+    noise_var: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Decisions, with the leading axes of y.
+
+    A vector whose channel or samples are NaN, infinite or all zero is not `valid`: it gets
+    label 0, the point of that label and LLRs of 0.
+    """
+
+    symbols: Samples
+    """[..., U] points of the constellation."""
+    indices: NDArray[np.uint8]
+    """[..., U] their labels."""
+    llr: NDArray[np.float32] | None
+    """[..., bits] with `soft=True`: user by user, high bit first, positive for 1."""
+    valid: NDArray[np.bool_]
+    statistics: Statistics
+
+
+class Detector:
+    """Keeps its threads and work space between calls. The options are those of `detect`."""
+
+    def __init__(self, num_antennas: int, num_users: int, **options: Any) -> None:
+        self._settings = make_settings(num_antennas, num_users, **options)
+        self._method = self._settings.method
+        if self._method in PYTHON_METHODS:
+            self._settings.method = "mmse"  # It finds the valid vectors and the noise level.
+        self._core = _native.detector(self._settings)
+        self._lock = threading.Lock()
+
+    def detect(
+        self,
+        H: ArrayLike,
+        y: ArrayLike,
+        noise_var: NoiseVar = None,
+        *,
+        distortion: Distortion = None,
+        soft: bool = False,
+    ) -> Result:
+        """See `langevin.detect`. Equal arguments give equal results."""
+        channels, received, leading = _as_batch(H, y)
+        expected = (self._settings.num_antennas, self._settings.num_users)
+        if channels.shape[1:] != expected:
+            raise ValueError(
+                f"this detector is for {expected[0]} antennas and {expected[1]} users, "
+                f"but H has {channels.shape[1]} and {channels.shape[2]}"
+            )
+        noise = make_disturbance(noise_var, distortion)
+        in_python = self._method in PYTHON_METHODS
+        if in_python and (
+            soft or distortion is not None or noise.model != _native.noise_model.white
+        ):
+            raise ValueError(f"{self._method} takes only white noise and gives no soft output")
+
+        with self._lock:
+            symbols, indices, llr, valid, counts = self._core.detect(
+                channels, received, noise, bool(soft)
+            )
+        if in_python and valid.any():
+            self._decide_in_python(channels, received, counts.noise_var, valid, symbols, indices)
+
+        def shaped(array: NDArray[Any]) -> NDArray[Any]:
+            return array.reshape(leading + array.shape[2:])
+
+        return Result(
+            shaped(symbols),
+            shaped(indices),
+            shaped(llr) if soft else None,
+            shaped(valid),
+            Statistics(*(getattr(counts, field.name) for field in fields(Statistics))),
+        )
+
+    def _decide_in_python(
+        self,
+        channels: Samples,
+        received: Samples,
+        noise_var: float,
+        valid: NDArray[np.bool_],
+        symbols: Samples,
+        indices: NDArray[np.uint8],
+    ) -> None:
+        from .learning.baselines import estimate
+
+        users = [Constellation.from_points(c.points()) for c in self._settings.constellations]
+        users *= self._settings.num_users // len(users)
+        usable = valid.any(axis=1)
+        estimates = estimate(
+            self._method,
+            channels[usable],
+            np.where(valid[..., None], received, 0)[usable],
+            noise_var,
+            users,
+            Path(self._settings.model) if self._settings.model else None,
+        )[valid[usable]]
+        for user, constellation in enumerate(users):
+            points = constellation.points
+            labels = np.abs(estimates[:, user, None] - points).argmin(axis=1)
+            indices[valid, user] = labels
+            symbols[valid, user] = points[labels]
+
+
+def detect(
+    H: ArrayLike,
+    y: ArrayLike,
+    noise_var: NoiseVar = None,
+    *,
+    modulation: Modulation = "16qam",
+    method: str = "langevin",
+    preset: str | Schedule = "fast",
+    distortion: Distortion = None,
+    soft: bool = False,
+    threads: int = 0,
+    seed: int = 0,
+    **options: Any,
+) -> Result:
+    """Decide x in y = H (x + e) + z, for constellations of unit mean energy.
+
+    Args:
+        H: channels [F, R, U], or one channel [R, U].
+        y: received vectors [F, S, R]; for one channel [S, R] or [R].
+        noise_var: variance of one complex sample of z: a number, one per antenna [R], or the
+            covariance [R, R]. None, "per-antenna" and "covariance" estimate those from the data.
+        modulation: bpsk, qpsk, 16qam, 64qam, 256qam, a `Constellation` or a GNU Radio
+            constellation; or one of those per user.
+        method: langevin, zf, mmse, vblast, kbest, ml, u-langevin, oampnet or mmnet.
+        preset: for langevin: fast, accurate, paper or a `Schedule`.
+        distortion: the power of e: a number, one per user [U], or "estimate".
+        soft: also compute bit LLRs.
+        threads: 0 is all cores. The result does not depend on it.
+        seed: selects the random numbers.
+        **options: `labelling` ("gray" or "renew"), `screening` (overrides the preset), `budget`
+            (trajectory-steps per call), `width` (kbest), `node_limit` (ml) and `model` (the file
+            of a learned method).
+    """
+    H, y = _as_complex("H", H), _as_complex("y", y)
+    _, num_antennas, num_users = _as_batch(H, y)[0].shape
+    detector = Detector(
+        num_antennas,
+        num_users,
+        modulation=modulation,
+        method=method,
+        preset=preset,
+        threads=threads,
+        seed=seed,
+        **options,
+    )
+    return detector.detect(H, y, noise_var, distortion=distortion, soft=soft)
+
+
+def _as_complex(name: str, values: ArrayLike) -> Samples:
+    array = numbers(name, values)
+    if array.shape[-1:] > (_native.max_antennas,):  # Before a copy of it is made.
+        raise ValueError(
+            f"{name} is {list(array.shape)}, but the limits are {_native.max_antennas} antennas "
+            f"and {_native.max_users} users"
+        )
+    with np.errstate(over="ignore"):  # What overflows is counted as invalid.
+        return np.require(array, np.complex64, ["C", "A", "E"])
+
+
+def _as_batch(H: ArrayLike, y: ArrayLike) -> tuple[Samples, Samples, tuple[int, ...]]:
+    """H as [F, R, U], y as [F, S, R], and the leading axes that y came with."""
+    channels, received = _as_complex("H", H), _as_complex("y", y)
+    shapes = f"H is {list(channels.shape)} and y is {list(received.shape)}"
+    leading = received.shape[:-1]
+    if channels.ndim == 2 and received.ndim in (1, 2):
+        channels, received = channels[None], np.atleast_2d(received)[None]
+    if channels.ndim != 3 or received.ndim != 3:
+        raise ValueError(
+            f"{shapes}: give H [F, R, U] with y [F, S, R], or H [R, U] with y [S, R] or [R]"
+        )
+    if channels.shape[1] != received.shape[2]:
+        raise ValueError(
+            f"{shapes}: H has {channels.shape[1]} antennas but y has {received.shape[2]}"
+        )
+    if len(channels) != len(received):
+        raise ValueError(f"{shapes}: H has {len(channels)} channels but y has {len(received)}")
+    return channels, received, leading

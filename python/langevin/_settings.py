@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From the keyword arguments of `detect` and the block to the core's structs."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._constellation import Modulation, constellations_of
+from ._schedule import Schedule, assigned
+
+PYTHON_METHODS = ("oampnet", "mmnet")
+METHODS = ("langevin", "zf", "mmse", "vblast", "kbest", "ml", "u-langevin", *PYTHON_METHODS)
+DEFAULTS = _native.detector_settings()
+
+NoiseVar = ArrayLike | str | None
+Distortion = ArrayLike | str | None
+
+_ESTIMATED_NOISE = {
+    "per-antenna": _native.noise_model.per_antenna,
+    "covariance": _native.noise_model.covariance,
+}
+
+
+def make_settings(
+    num_antennas: int,
+    num_users: int,
+    *,
+    modulation: Modulation = "16qam",
+    labelling: str = "gray",
+    method: str = "langevin",
+    preset: str | Schedule = "fast",
+    screening: bool | None = None,
+    width: int = DEFAULTS.width,
+    node_limit: int = DEFAULTS.node_limit,
+    model: str | os.PathLike[str] | None = None,
+    budget: int = 0,
+    threads: int = 0,
+    seed: int = 0,
+) -> Any:
+    if method not in METHODS:
+        raise ValueError(f"unknown method {method!r}: use one of {', '.join(METHODS)}")
+    if not isinstance(preset, str | Schedule):
+        raise TypeError(f"preset must be a name or a Schedule, not {preset!r}")
+    schedule = _native.schedule.preset(preset) if isinstance(preset, str) else preset._bound()
+    if screening is not None:
+        assigned(schedule, screening=screening)
+    if model is None and method == "u-langevin":
+        from .learning import shipped_model
+
+        model = shipped_model(method)
+    return assigned(
+        _native.detector_settings(),
+        num_antennas=num_antennas,
+        num_users=num_users,
+        constellations=[each._bound for each in constellations_of(modulation, labelling)],
+        method=method,
+        schedule=schedule,
+        width=width,
+        node_limit=node_limit,
+        model="" if model is None else os.fspath(model),
+        budget=budget,
+        threads=threads,
+        seed=seed,
+    )
+
+
+def make_disturbance(noise_var: NoiseVar = None, distortion: Distortion = None) -> Any:
+    """The core checks the sizes and values."""
+    bound = _native.disturbance()
+    if isinstance(noise_var, str):
+        if noise_var not in _ESTIMATED_NOISE:
+            raise ValueError(
+                f"unknown noise_var {noise_var!r}: to estimate the noise, give None (white), "
+                "'per-antenna' or 'covariance'"
+            )
+        bound.model = _ESTIMATED_NOISE[noise_var]
+    elif noise_var is not None:
+        _set_noise(bound, numbers("noise_var", noise_var))
+
+    if isinstance(distortion, str):
+        if distortion != "estimate":
+            raise ValueError(f"distortion must be numbers, 'estimate' or None, not {distortion!r}")
+        bound.estimate_distortion = True
+    elif distortion is not None:
+        values = _real("distortion", numbers("distortion", distortion))
+        if values.ndim > 1:
+            raise ValueError(f"distortion must be a number or [users], not {list(values.shape)}")
+        bound.distortion = values.ravel().tolist()
+    return bound
+
+
+def numbers(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not an array: {error}") from None
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}")
+    return array
+
+
+def _real(name: str, values: NDArray[Any]) -> NDArray[np.float64]:
+    if np.any(values.imag):
+        raise ValueError(f"{name} is a power and must be real, not {values}")
+    return np.asarray(values.real, float)
+
+
+def _set_noise(bound: Any, values: NDArray[Any]) -> None:
+    if values.ndim == 0:
+        bound.noise_var = float(_real("noise_var", values))
+    elif values.ndim == 1 and values.size:
+        bound.model = _native.noise_model.per_antenna
+        bound.antenna_noise_var = _real("noise_var", values).tolist()
+    elif values.size and values.shape == (len(values), len(values)):
+        bound.model = _native.noise_model.covariance
+        bound.noise_covariance = values.astype(complex).ravel().tolist()
+    else:
+        raise ValueError(
+            "noise_var must be a number, [antennas] or [antennas, antennas], "
+            f"not {list(values.shape)}"
+        )
