@@ -28,8 +28,9 @@ public:
     /// The work that all vectors of the channel share.
     virtual void prepare(factored_channel& channel) = 0;
     /// Leaves each trajectory's answer in `found`; returns the trajectory-steps taken.
-    virtual std::int64_t
-    anneal(factored_channel& channel, const anneal_request& request, kernels::scored_points& found) = 0;
+    virtual std::int64_t anneal(factored_channel& channel,
+                                const anneal_request& request,
+                                kernels::scored_points& found) = 0;
 };
 
 /// The noise of one level: geometric from the first to the last.

@@ -65,14 +65,19 @@ void cascade::screen(factored_channel& channel, kernels::matrix<float>& levels, 
     }
 }
 
-void cascade::anneal_round(factored_channel& channel, open_vector& open, float* levels, statistics& counts)
+void cascade::anneal_round(factored_channel& channel,
+                           open_vector& open,
+                           float* levels,
+                           statistics& counts)
 {
     const float good_enough = open.rival - static_cast<float>(d_plan.confidence);
-    counts.trajectory_steps += d_annealer->anneal(
-        channel,
-        { open.vector, steps_per_level(d_plan, open.rounds),
-          kernels::derive_seed(channel.batch().seed(open.vector), open.rounds), good_enough },
-        d_found);
+    counts.trajectory_steps +=
+        d_annealer->anneal(channel,
+                           { open.vector,
+                             steps_per_level(d_plan, open.rounds),
+                             kernels::derive_seed(channel.batch().seed(open.vector), open.rounds),
+                             good_enough },
+                           d_found);
 
     const int count = channel.axes().count;
     for (int row = 0; row < d_plan.trajectories; ++row) {

@@ -28,14 +28,16 @@ public:
     /// If `deferred`, `solve` only screens, and the caller anneals `open_vectors()`.
     cascade(const schedule& plan, bool deferred);
 
-    void solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
+    void
+    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
 
     const std::vector<open_vector>& open_vectors() const { return d_open; }
 
     /// Call it before `anneal_round` whenever the channel has changed.
     void prepare(factored_channel& channel) { d_annealer->prepare(channel); }
     /// Runs the vector's next round, and improves `levels` if it can.
-    void anneal_round(factored_channel& channel, open_vector& open, float* levels, statistics& counts);
+    void
+    anneal_round(factored_channel& channel, open_vector& open, float* levels, statistics& counts);
 
 private:
     void screen(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts);

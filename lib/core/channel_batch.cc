@@ -49,7 +49,9 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
         const std::int64_t position = vector_position(input, channel_index, symbol);
         const float energy = kernels::rescale(
             reinterpret_cast<const float*>(input.received + position * d_num_antennas),
-            2 * d_num_antennas, scale, d_received[num_vectors()]);
+            2 * d_num_antennas,
+            scale,
+            d_received[num_vectors()]);
         if (energy > 0 && energy < max_energy) {
             d_positions.push_back(position);
             d_symbols.push_back(symbol);

@@ -22,7 +22,8 @@ channel_worker::channel_worker(const alphabet& users, const detector_settings& s
       d_solver(make_solver(users, settings)),
       d_linear(dynamic_cast<const linear_solver*>(d_solver.get())),
       d_cascade(dynamic_cast<cascade*>(d_solver.get())),
-      d_channel(settings.num_antennas, d_linear != nullptr ? circular_axes(users.axes()) : users.axes()),
+      d_channel(settings.num_antennas,
+                d_linear != nullptr ? circular_axes(users.axes()) : users.axes()),
       d_soft(users)
 {
 }
@@ -60,7 +61,8 @@ void channel_worker::detect(const frame_job& job, int channel)
 
     if (d_cascade != nullptr && d_settings.budget > 0)
         for (const open_vector& open : d_cascade->open_vectors())
-            waiting.push_back({ channel, open, { d_levels[open.vector], d_levels[open.vector] + count } });
+            waiting.push_back(
+                { channel, open, { d_levels[open.vector], d_levels[open.vector] + count } });
 }
 
 void channel_worker::resume(const frame_job& job, waiting_vector* first, waiting_vector* last)
@@ -97,7 +99,8 @@ void channel_worker::write(const decisions& output, int vector, const float* lev
 {
     const std::int64_t position = d_channel.batch().position(vector);
     const int users = d_settings.num_users;
-    d_users.decide(levels, entry(output.indices, position, users), entry(output.symbols, position, users));
+    d_users.decide(
+        levels, entry(output.indices, position, users), entry(output.symbols, position, users));
     if (output.valid != nullptr)
         output.valid[position] = 1;
     if (output.llr == nullptr)

@@ -29,9 +29,13 @@ constellation::constellation(const std::string& name, const std::string& labelli
                                                     { "256qam", { 16, 16 } } };
     const auto found = grids.find(name);
     require(found != grids.end(),
-            "unknown modulation '", name, "': use bpsk, qpsk, 16qam, 64qam or 256qam");
+            "unknown modulation '",
+            name,
+            "': use bpsk, qpsk, 16qam, 64qam or 256qam");
     require(labelling == "gray" || labelling == "renew",
-            "unknown labelling '", labelling, "': use gray or renew");
+            "unknown labelling '",
+            labelling,
+            "': use gray or renew");
 
     // RENEW's labels are Gray's except at 64-QAM, where they count the levels upwards.
     const bool counted = labelling == "renew" && name == "64qam";

@@ -26,7 +26,11 @@ detector_settings completed(detector_settings settings)
     const auto users = static_cast<std::size_t>(settings.num_users);
     const std::size_t given = settings.constellations.size();
     require(given == 1 || given == users,
-            "got ", given, " modulations for ", users, " users: give one for all, or one each");
+            "got ",
+            given,
+            " modulations for ",
+            users,
+            " users: give one for all, or one each");
     settings.constellations.resize(users, constellation(settings.constellations.front()));
     return settings;
 }
@@ -54,7 +58,8 @@ public:
                 each->waiting.clear();
             }
         const whitened_frame white = d_whitener.apply(input, noise, d_pool);
-        const frame_job job{ white.data, output,
+        const frame_job job{ white.data,
+                             output,
                              white.noise_var ? *white.noise_var : estimate_noise(white.data),
                              !white.noise_var };
         d_pool.for_each(input.num_channels, [&](std::int64_t channel, int thread) {
@@ -85,9 +90,10 @@ private:
     {
         const auto survey = [&](const std::vector<int>& channels, double noise_var) {
             std::vector<noise_evidence> evidence(channels.size());
-            d_pool.for_each(static_cast<std::int64_t>(channels.size()), [&](std::int64_t i, int thread) {
-                evidence[i] = worker(thread).survey(input, channels[i], noise_var);
-            });
+            d_pool.for_each(static_cast<std::int64_t>(channels.size()),
+                            [&](std::int64_t i, int thread) {
+                                evidence[i] = worker(thread).survey(input, channels[i], noise_var);
+                            });
             return evidence;
         };
         return pooled_noise_var(input, settings.num_antennas, settings.num_users, survey);
@@ -105,10 +111,13 @@ private:
                 waiting, settings.schedule, settings.budget - counted().trajectory_steps);
             if (bounds.size() < 2)
                 return static_cast<std::int64_t>(waiting.size());
-            d_pool.for_each(static_cast<std::int64_t>(bounds.size()) - 1, [&](std::int64_t group, int thread) {
-                worker(thread).resume(job, waiting.data() + bounds[group], waiting.data() + bounds[group + 1]);
-            });
-            waiting.erase(std::remove_if(waiting.begin(), waiting.end(),
+            d_pool.for_each(
+                static_cast<std::int64_t>(bounds.size()) - 1, [&](std::int64_t group, int thread) {
+                    worker(thread).resume(
+                        job, waiting.data() + bounds[group], waiting.data() + bounds[group + 1]);
+                });
+            waiting.erase(std::remove_if(waiting.begin(),
+                                         waiting.end(),
                                          [](const auto& entry) { return entry.search.settled; }),
                           waiting.end());
         }
@@ -119,9 +128,12 @@ private:
         statistics total;
         for (const auto& each : d_workers)
             if (each)
-                for (const auto count : { &statistics::invalid, &statistics::settled_linear,
-                                          &statistics::settled_tree, &statistics::settled_langevin,
-                                          &statistics::unfinished, &statistics::trajectory_steps })
+                for (const auto count : { &statistics::invalid,
+                                          &statistics::settled_linear,
+                                          &statistics::settled_tree,
+                                          &statistics::settled_langevin,
+                                          &statistics::unfinished,
+                                          &statistics::trajectory_steps })
                     total.*count += each->counts.*count;
         return total;
     }
@@ -144,7 +156,11 @@ statistics detector::detect(const frame& input, const disturbance& noise, const 
 {
     check(noise);
     require(input.num_channels >= 0 && input.num_symbols >= 0,
-            "a frame cannot have ", input.num_channels, " channels and ", input.num_symbols, " symbols");
+            "a frame cannot have ",
+            input.num_channels,
+            " channels and ",
+            input.num_symbols,
+            " symbols");
     if (input.num_channels == 0 || input.num_symbols == 0)
         return {};
     require(input.channel != nullptr && input.received != nullptr,

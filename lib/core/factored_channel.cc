@@ -22,8 +22,10 @@ void factored_channel::set_noise_var(double noise_var)
     d_solved = d_ordered = false;
 }
 
-void factored_channel::solve(double noise_var, const float* inverse_prior,
-                             kernels::gaussian& result, kernels::decision_chain* chain)
+void factored_channel::solve(double noise_var,
+                             const float* inverse_prior,
+                             kernels::gaussian& result,
+                             kernels::decision_chain* chain)
 {
     if (!d_formed)
         d_posterior.load(d_batch, d_axes);

@@ -27,7 +27,9 @@ public:
     double residual(int vector);
 
     /// The posterior under another noise level and prior. `chain` may be null.
-    void solve(double noise_var, const float* inverse_prior, kernels::gaussian& result,
+    void solve(double noise_var,
+               const float* inverse_prior,
+               kernels::gaussian& result,
                kernels::decision_chain* chain);
 
 private:

@@ -29,7 +29,9 @@ void gaussian_posterior::load(const channel_batch& batch, const kernels::axes& a
     kernels::form(d_model, d_float);
 }
 
-void gaussian_posterior::solve(double noise_var, const float* inverse_prior, kernels::gaussian& result)
+void gaussian_posterior::solve(double noise_var,
+                               const float* inverse_prior,
+                               kernels::gaussian& result)
 {
     if (!d_needs_double) {
         kernels::solve(d_float, noise_var / 2, inverse_prior, result);
@@ -49,7 +51,10 @@ void gaussian_posterior::order(const kernels::gaussian& solved, kernels::decisio
         kernels::order(d_float, solved, chain);
 }
 
-double gaussian_posterior::residual(const kernels::gaussian& solved, double noise_var, const float* inverse_prior, int vector) const
+double gaussian_posterior::residual(const kernels::gaussian& solved,
+                                    double noise_var,
+                                    const float* inverse_prior,
+                                    int vector) const
 {
     const int count = d_model.count;
     const auto mean = row(solved.means[vector], count);
@@ -63,9 +68,11 @@ double gaussian_posterior::residual(const kernels::gaussian& solved, double nois
 
     const Eigen::VectorXf amplitudes = mean * row(d_model.unit, count);
     const auto complex_row = [](const float* first, int size) {
-        return Eigen::Map<const Eigen::VectorXcf>(reinterpret_cast<const std::complex<float>*>(first), size);
+        return Eigen::Map<const Eigen::VectorXcf>(
+            reinterpret_cast<const std::complex<float>*>(first), size);
     };
-    const Eigen::Map<const Eigen::MatrixXcf> transposed(d_batch->channel(), count / 2, d_model.antennas);
+    const Eigen::Map<const Eigen::MatrixXcf> transposed(
+        d_batch->channel(), count / 2, d_model.antennas);
     return (complex_row(d_batch->received()[vector], d_model.antennas) -
             transposed.transpose().lazyProduct(complex_row(amplitudes.data(), count / 2)))
         .squaredNorm();

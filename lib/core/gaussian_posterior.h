@@ -21,7 +21,10 @@ public:
     void order(const kernels::gaussian& solved, kernels::decision_chain& chain);
 
     /// |y - H mean|^2 for one vector, given the result and arguments of a `solve`.
-    double residual(const kernels::gaussian& solved, double noise_var, const float* inverse_prior, int vector) const;
+    double residual(const kernels::gaussian& solved,
+                    double noise_var,
+                    const float* inverse_prior,
+                    int vector) const;
 
 private:
     const channel_batch* d_batch = nullptr;

@@ -23,7 +23,8 @@ placement place_on_grid(const std::vector<std::complex<float>>& points)
 {
     const int count = static_cast<int>(std::min<std::size_t>(points.size(), 1024));
     require(count >= 2 && count <= max_levels * max_levels && (count & (count - 1)) == 0,
-            "a constellation needs 2, 4, 8, ... or 256 points, not ", points.size());
+            "a constellation needs 2, 4, 8, ... or 256 points, not ",
+            points.size());
     double energy = 0;
     for (const auto& point : points)
         energy += std::norm(std::complex<double>(point)) / count;
@@ -39,9 +40,9 @@ placement place_on_grid(const std::vector<std::complex<float>>& points)
         };
         std::set<std::pair<int, int>> filled;
         for (const auto& point : points) {
-            const auto& [real, imag] = placed.positions.emplace_back(
-                position(point.real(), real_levels),
-                position(point.imag(), placed.shape.imag_levels));
+            const auto& [real, imag] =
+                placed.positions.emplace_back(position(point.real(), real_levels),
+                                              position(point.imag(), placed.shape.imag_levels));
             if (real >= 0 && imag >= 0)
                 filled.emplace(real, imag);
         }

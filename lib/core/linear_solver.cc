@@ -21,11 +21,14 @@ kernels::axes circular_axes(kernels::axes axes)
     return axes;
 }
 
-void linear_solver::solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts)
+void linear_solver::solve(factored_channel& channel,
+                          kernels::matrix<float>& levels,
+                          statistics& counts)
 {
     const channel_batch& batch = channel.batch();
     const kernels::axes& axes = channel.axes();
-    const double assumed_noise = d_zero_forcing ? vanishing_noise * batch.signal_power() : batch.noise_var();
+    const double assumed_noise =
+        d_zero_forcing ? vanishing_noise * batch.signal_power() : batch.noise_var();
     if (d_zero_forcing)
         channel.solve(assumed_noise, axes.inverse_energy.data(), d_forced, nullptr);
     const kernels::gaussian& solved = d_zero_forcing ? d_forced : channel.mmse();
@@ -38,11 +41,16 @@ void linear_solver::solve(factored_channel& channel, kernels::matrix<float>& lev
         // Only where the channel lacks rank does zero-forcing leave a bias, and interference.
         const bool forced = d_zero_forcing && bias > 0.999F;
         d_gains[axis] = d_zero_forcing ? 1.0F : 1 / std::max(bias, 1e-6F);
-        d_precisions[axis] = forced ? static_cast<float>(assumed_noise / batch.noise_var() / variance)
-                                    : (bias > 1e-6F ? bias / variance : 0.0F);
+        d_precisions[axis] = forced
+                                 ? static_cast<float>(assumed_noise / batch.noise_var() / variance)
+                                 : (bias > 1e-6F ? bias / variance : 0.0F);
     }
     for (int vector = 0; vector < batch.num_vectors(); ++vector)
-        std::transform(d_gains.begin(), d_gains.end(), solved.means[vector], levels[vector], std::multiplies<>());
+        std::transform(d_gains.begin(),
+                       d_gains.end(),
+                       solved.means[vector],
+                       levels[vector],
+                       std::multiplies<>());
     counts.settled_linear += batch.num_vectors();
 }
 

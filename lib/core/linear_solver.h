@@ -16,7 +16,8 @@ class linear_solver : public channel_solver
 public:
     explicit linear_solver(bool zero_forcing) : d_zero_forcing(zero_forcing) {}
 
-    void solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
+    void
+    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
 
     /// 1 / error variance of each axis in the last `solve`.
     const std::vector<float>& precisions() const { return d_precisions; }

@@ -8,7 +8,7 @@
 namespace gr::langevin {
 namespace {
 
-constexpr double first_guess = 3e-3; // of the signal power
+constexpr double first_guess = 3e-3;    // of the signal power
 constexpr double wanted_freedom = 1024; // for 3% of standard error
 constexpr double outlier_ratio = 20;
 constexpr int most_iterations = 12;
@@ -37,11 +37,13 @@ void add(noise_evidence& total, const noise_evidence& part)
 noise_evidence trimmed_sum(std::vector<noise_evidence> parts)
 {
     const auto variance = [](const noise_evidence& part) { return part.energy / part.freedom; };
-    parts.erase(std::remove_if(parts.begin(), parts.end(),
+    parts.erase(std::remove_if(parts.begin(),
+                               parts.end(),
                                [&](const auto& part) { return !std::isfinite(variance(part)); }),
                 parts.end());
-    std::sort(parts.begin(), parts.end(),
-              [&](const auto& a, const auto& b) { return variance(a) < variance(b); });
+    std::sort(parts.begin(), parts.end(), [&](const auto& a, const auto& b) {
+        return variance(a) < variance(b);
+    });
     noise_evidence total;
     for (const auto& part : parts)
         if (variance(part) <= outlier_ratio * variance(parts[parts.size() / 2]))
@@ -79,17 +81,21 @@ noise_evidence measure_noise(factored_channel& channel, double noise_var)
     return trimmed_sum(std::move(parts));
 }
 
-double pooled_noise_var(const frame& input, int num_antennas, int num_users, const noise_survey& survey)
+double
+pooled_noise_var(const frame& input, int num_antennas, int num_users, const noise_survey& survey)
 {
-    const double per_channel = static_cast<double>(input.num_symbols) * std::max(2, num_antennas - num_users);
-    const int count = std::min(input.num_channels,
-                               std::max(5, static_cast<int>(std::ceil(wanted_freedom / per_channel))));
+    const double per_channel =
+        static_cast<double>(input.num_symbols) * std::max(2, num_antennas - num_users);
+    const int count = std::min(
+        input.num_channels, std::max(5, static_cast<int>(std::ceil(wanted_freedom / per_channel))));
     std::vector<int> sample(count);
     for (int i = 0; i < count; ++i)
-        sample[i] = static_cast<int>((2 * std::int64_t{ i } + 1) * input.num_channels / (2 * std::int64_t{ count }));
+        sample[i] = static_cast<int>((2 * std::int64_t{ i } + 1) * input.num_channels /
+                                     (2 * std::int64_t{ count }));
 
     const auto estimate = [&] {
-        return fixed_point([&](double noise_var) { return trimmed_sum(survey(sample, noise_var)); });
+        return fixed_point(
+            [&](double noise_var) { return trimmed_sum(survey(sample, noise_var)); });
     };
     const double noise_var = estimate();
     if (noise_var > 0 || count == input.num_channels)
@@ -112,10 +118,12 @@ void adopt_noise_var(factored_channel& channel, double pooled)
     // pooled estimate, and any noise below the least that the batch admits.
     const double assumed = batch.noise_var() / batch.power_scale();
     const double ratio = own.energy / own.freedom / assumed;
-    const double deviance = std::min(own.freedom, wanted_freedom / 2) * (ratio - 1 - std::log(ratio));
+    const double deviance =
+        std::min(own.freedom, wanted_freedom / 2) * (ratio - 1 - std::log(ratio));
     if (deviance < 8 || (ratio < 1 && assumed > 1.01 * pooled))
         return;
-    channel.set_noise_var(fixed_point([&](double noise_var) { return measure_noise(channel, noise_var); }));
+    channel.set_noise_var(
+        fixed_point([&](double noise_var) { return measure_noise(channel, noise_var); }));
 }
 
 } // namespace gr::langevin

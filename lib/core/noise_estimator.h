@@ -24,7 +24,8 @@ noise_evidence measure_noise(factored_channel& channel, double noise_var);
 using noise_survey = std::function<std::vector<noise_evidence>(const std::vector<int>&, double)>;
 
 /// The noise variance of a frame, from as many of its channels as that takes. 0 if none is valid.
-double pooled_noise_var(const frame& input, int num_antennas, int num_users, const noise_survey& survey);
+double
+pooled_noise_var(const frame& input, int num_antennas, int num_users, const noise_survey& survey);
 
 /// Sets the channel's noise level: the pooled one, unless its own samples clearly disagree.
 void adopt_noise_var(factored_channel& channel, double pooled);

@@ -19,16 +19,20 @@ void preconditioned_annealer::prepare(factored_channel& channel)
     const auto prior_variance = static_cast<float>(d_plan.smoothing * d_plan.smoothing);
     d_inverse_prior.assign(channel.axes().top.size(), 1 / prior_variance);
     channel.solve(d_plan.noise_inflation * d_plan.noise_inflation * channel.batch().noise_var(),
-                  d_inverse_prior.data(), d_smoothed, &d_chain);
-    kernels::build_preconditioner(d_smoothed, d_chain, prior_variance,
-                                  channel.batch().channel_seed(), d_preconditioner);
+                  d_inverse_prior.data(),
+                  d_smoothed,
+                  &d_chain);
+    kernels::build_preconditioner(
+        d_smoothed, d_chain, prior_variance, channel.batch().channel_seed(), d_preconditioner);
     for (auto* rows : { &d_walkers.position, &d_walkers.velocity, &d_walkers.target })
         rows->resize(d_plan.trajectories, count);
     for (auto& rows : d_walkers.denoised)
         rows.resize(d_plan.trajectories, count);
 }
 
-std::int64_t preconditioned_annealer::anneal(factored_channel& channel, const anneal_request& request, kernels::scored_points& found)
+std::int64_t preconditioned_annealer::anneal(factored_channel& channel,
+                                             const anneal_request& request,
+                                             kernels::scored_points& found)
 {
     const int count = channel.axes().count;
     for (int row = 0; row < d_plan.trajectories; ++row)
@@ -44,11 +48,15 @@ std::int64_t preconditioned_annealer::anneal(factored_channel& channel, const an
     const float power = knob("POWER", 0);
     for (int level = 0; level < d_plan.levels; ++level) {
         const double sigma = level_sigma(d_plan, level);
-        kernels::walk walk{ &channel.axes(), &d_preconditioner, d_smoothed.means[request.vector],
+        kernels::walk walk{ &channel.axes(),
+                            &d_preconditioner,
+                            d_smoothed.means[request.vector],
                             static_cast<float>(1 / sigma),
                             static_cast<float>(d_plan.step_size),
                             static_cast<float>(d_plan.momentum),
-                            static_cast<float>(std::sqrt(2 * d_plan.temperature * d_plan.step_size) * std::pow(sigma / d_plan.sigma_last, power)),
+                            static_cast<float>(
+                                std::sqrt(2 * d_plan.temperature * d_plan.step_size) *
+                                std::pow(sigma / d_plan.sigma_last, power)),
                             0 };
         for (int left = request.steps_per_level; left > 0; left -= walk.steps) {
             walk.steps = std::min(left, steps_per_score);
@@ -64,10 +72,13 @@ std::int64_t preconditioned_annealer::anneal(factored_channel& channel, const an
     return steps;
 }
 
-float preconditioned_annealer::keep_best(factored_channel& channel, int vector, kernels::scored_points& found)
+float preconditioned_annealer::keep_best(factored_channel& channel,
+                                         int vector,
+                                         kernels::scored_points& found)
 {
     const kernels::gaussian& mmse = channel.mmse();
-    kernels::slice_and_score(channel.axes(), mmse.precision, mmse.means[vector], d_walkers.target, d_latest);
+    kernels::slice_and_score(
+        channel.axes(), mmse.precision, mmse.means[vector], d_walkers.target, d_latest);
     for (int row = 0; row < d_plan.trajectories; ++row)
         if (d_latest.metrics[row] < found.metrics[row]) {
             found.metrics[row] = d_latest.metrics[row];

@@ -16,7 +16,9 @@ public:
     explicit preconditioned_annealer(schedule plan) : d_plan(std::move(plan)) {}
 
     void prepare(factored_channel& channel) override;
-    std::int64_t anneal(factored_channel& channel, const anneal_request& request, kernels::scored_points& found) override;
+    std::int64_t anneal(factored_channel& channel,
+                        const anneal_request& request,
+                        kernels::scored_points& found) override;
 
 private:
     /// Scores the walkers and updates each one's best; returns the lowest metric among them.

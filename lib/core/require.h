@@ -22,7 +22,13 @@ template <typename T>
 void require_range(const char* name, T value, T lowest, T highest)
 {
     require(value >= lowest && value <= highest,
-            name, " must be from ", lowest, " to ", highest, ", not ", value);
+            name,
+            " must be from ",
+            lowest,
+            " to ",
+            highest,
+            ", not ",
+            value);
 }
 
 } // namespace gr::langevin

@@ -9,7 +9,9 @@ namespace gr::langevin {
 schedule schedule::preset(const std::string& name)
 {
     require(name == "fast" || name == "accurate" || name == "paper",
-            "unknown preset '", name, "': use fast, accurate or paper");
+            "unknown preset '",
+            name,
+            "': use fast, accurate or paper");
     schedule plan;
     if (name == "paper")
         return plan;
@@ -40,19 +42,27 @@ schedule schedule::preset(const std::string& name)
 void schedule::check() const
 {
     require(dynamic == "spectral" || dynamic == "preconditioned",
-            "unknown dynamic '", dynamic, "': use spectral or preconditioned");
+            "unknown dynamic '",
+            dynamic,
+            "': use spectral or preconditioned");
     require_range("levels", levels, 1, 10'000);
     require_range("steps_per_level", steps_per_level, 1, 100'000);
     require_range("trajectories", trajectories, 1, 4096);
     require_range("sigma_first", sigma_first, 1e-6, 1e3);
     require_range("sigma_last", sigma_last, 1e-6, 1e3);
     require(sigma_last <= sigma_first,
-            "sigma_last (", sigma_last, ") must not exceed sigma_first (", sigma_first, ")");
+            "sigma_last (",
+            sigma_last,
+            ") must not exceed sigma_first (",
+            sigma_first,
+            ")");
     const double largest_step = dynamic == "spectral" ? 2 * sigma_last * sigma_last : 2.0;
     require(step_size > 0 && step_size <= largest_step,
-            "step_size must be above 0 and at most ", largest_step,
+            "step_size must be above 0 and at most ",
+            largest_step,
             dynamic == "spectral" ? " (twice sigma_last squared)" : "",
-            ", or the dynamic diverges; it is ", step_size);
+            ", or the dynamic diverges; it is ",
+            step_size);
     require_range("temperature", temperature, 0.0, 1e3);
     require_range("momentum", momentum, 0.0, 0.99);
     require_range("noise_inflation", noise_inflation, 0.1, 100.0);

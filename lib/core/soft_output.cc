@@ -59,7 +59,10 @@ void soft_output::from_estimates(const float* estimates, const float* precisions
     write_llrs(llr);
 }
 
-void soft_output::from_search(factored_channel& channel, int vector, const float* answer, float* llr)
+void soft_output::from_search(factored_channel& channel,
+                              int vector,
+                              const float* answer,
+                              float* llr)
 {
     const kernels::axes& axes = channel.axes();
     const kernels::search_tree& tree = channel.tree();
@@ -67,7 +70,8 @@ void soft_output::from_search(factored_channel& channel, int vector, const float
     d_beam.width = getenv("SW") ? atoi(getenv("SW")) : 64;
     d_beam.margin = getenv("SM") ? atof(getenv("SM")) : 20;
     d_rows.resize(3, axes.count);
-    const kernels::search_result found = kernels::search_beam(tree, mmse.means[vector], d_beam, d_rows[0]);
+    const kernels::search_result found =
+        kernels::search_beam(tree, mmse.means[vector], d_beam, d_rows[0]);
 
     float* estimates = d_rows[1];
     float* precisions = d_rows[2];
@@ -83,7 +87,9 @@ void soft_output::from_search(factored_channel& channel, int vector, const float
     std::copy_n(answer, axes.count, d_rows[0]);
     kernels::slice_and_score(axes, mmse.precision, mmse.means[vector], d_rows, d_answer);
     const float reference = std::min({ found.metric, found.rival, d_answer.metrics[0] });
-    const float answer_weight = d_answer.metrics[0] < found.metric - 0.01F ? std::exp((reference - d_answer.metrics[0]) / 2) : 0.0F;
+    const float answer_weight = d_answer.metrics[0] < found.metric - 0.01F
+                                    ? std::exp((reference - d_answer.metrics[0]) / 2)
+                                    : 0.0F;
     kernels::weigh_levels(tree, d_beam, reference, d_paths);
 
     float undecided = 1e-9F;
@@ -96,8 +102,10 @@ void soft_output::from_search(factored_channel& channel, int vector, const float
         for (int position = 0; position < levels; ++position)
             total += d_weights[position][axis];
         for (int position = 0; position < levels; ++position)
-            d_weights[position][axis] = d_weights[position][axis] * undecided / total + d_paths.by_level[depth][position] + 1e-18F;
-        d_weights[static_cast<int>(d_answer.levels[0][axis] + axes.top[axis]) / 2][axis] += answer_weight;
+            d_weights[position][axis] = d_weights[position][axis] * undecided / total +
+                                        d_paths.by_level[depth][position] + 1e-18F;
+        d_weights[static_cast<int>(d_answer.levels[0][axis] + axes.top[axis]) / 2][axis] +=
+            answer_weight;
         undecided += d_paths.dropped[depth];
     }
     write_llrs(llr);

@@ -15,7 +15,8 @@ constexpr float kbest_margin = 40;
 
 } // namespace
 
-std::unique_ptr<channel_solver> make_solver([[maybe_unused]] const alphabet& users, const detector_settings& settings)
+std::unique_ptr<channel_solver> make_solver([[maybe_unused]] const alphabet& users,
+                                            const detector_settings& settings)
 {
     const std::string& method = settings.method;
     if (method == "langevin")

@@ -9,6 +9,7 @@
 namespace gr::langevin {
 
 /// The solver of `settings.method`, or std::invalid_argument. Both arguments must outlive it.
-std::unique_ptr<channel_solver> make_solver(const alphabet& users, const detector_settings& settings);
+std::unique_ptr<channel_solver> make_solver(const alphabet& users,
+                                            const detector_settings& settings);
 
 } // namespace gr::langevin

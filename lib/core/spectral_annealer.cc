@@ -14,7 +14,8 @@ void spectral_annealer::prepare(factored_channel& channel)
     d_coefficients.resize(4, channel.axes().count);
 }
 
-kernels::spectral_level spectral_annealer::make_level(const factored_channel& channel, int vector, int level)
+kernels::spectral_level
+spectral_annealer::make_level(const factored_channel& channel, int vector, int level)
 {
     float* const keep = d_coefficients[0];
     float* const offset = d_coefficients[1];
@@ -38,11 +39,22 @@ kernels::spectral_level spectral_annealer::make_level(const factored_channel& ch
         prior[mode] = weak ? static_cast<float>(size) : 0.0F;
         spread[mode] = static_cast<float>(sigma * std::sqrt(2 * size * d_plan.temperature));
     }
-    return { &channel.axes(), &d_spectrum.to_modes, &d_spectrum.to_axes, keep, offset, prior, spread,
-             static_cast<float>(sigma), 1, 0, nullptr };
+    return { &channel.axes(),
+             &d_spectrum.to_modes,
+             &d_spectrum.to_axes,
+             keep,
+             offset,
+             prior,
+             spread,
+             static_cast<float>(sigma),
+             1,
+             0,
+             nullptr };
 }
 
-std::int64_t spectral_annealer::anneal(factored_channel& channel, const anneal_request& request, kernels::scored_points& found)
+std::int64_t spectral_annealer::anneal(factored_channel& channel,
+                                       const anneal_request& request,
+                                       kernels::scored_points& found)
 {
     const kernels::axes& axes = channel.axes();
     kernels::fill_uniform(d_state.modes, request.seed);

@@ -14,7 +14,9 @@ public:
     explicit spectral_annealer(schedule plan) : d_plan(std::move(plan)) {}
 
     void prepare(factored_channel& channel) override;
-    std::int64_t anneal(factored_channel& channel, const anneal_request& request, kernels::scored_points& found) override;
+    std::int64_t anneal(factored_channel& channel,
+                        const anneal_request& request,
+                        kernels::scored_points& found) override;
 
     /// After `prepare`: the amplitudes [step][trajectory][axis] of the first vector when the random
     /// numbers are `draws`, [1 + steps][trajectory][axis] with the start first. The draws are

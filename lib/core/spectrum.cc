@@ -7,7 +7,8 @@
 namespace gr::langevin {
 namespace {
 
-using row_major = Eigen::Matrix<std::complex<float>, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using row_major =
+    Eigen::Matrix<std::complex<float>, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 // Relative to the largest singular value: where the Gram matrix starts to lose float accuracy,
 // and where a float channel holds only rounding.
@@ -29,10 +30,8 @@ right_factors factorise(const Eigen::MatrixXcd& channel)
     if (result.values[rank - 1] < gram_limit * result.values[0]) {
         // Ten times slower, but it does not square the condition number.
         Eigen::MatrixXcd square = Eigen::MatrixXcd::Zero(users, users);
-        square.topRows(rank) = channel.householderQr()
-                                   .matrixQR()
-                                   .topRows(rank)
-                                   .triangularView<Eigen::Upper>();
+        square.topRows(rank) =
+            channel.householderQr().matrixQR().topRows(rank).triangularView<Eigen::Upper>();
         const Eigen::JacobiSVD<Eigen::MatrixXcd, Eigen::NoQRPreconditioner> svd(
             square, Eigen::ComputeFullV);
         result = { svd.singularValues(), svd.matrixV() };

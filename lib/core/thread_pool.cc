@@ -95,8 +95,7 @@ thread_pool::thread_pool(int threads) : d_size(threads > 0 ? threads : usable_co
 
 thread_pool::~thread_pool() = default;
 
-void thread_pool::for_each(std::int64_t count,
-                           const std::function<void(std::int64_t, int)>& task)
+void thread_pool::for_each(std::int64_t count, const std::function<void(std::int64_t, int)>& task)
 {
     const int threads = static_cast<int>(std::min<std::int64_t>(d_size, count));
     if (threads <= 1) {

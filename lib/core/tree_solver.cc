@@ -9,7 +9,9 @@ tree_solver::tree_solver(int width, float margin)
     d_beam.margin = margin;
 }
 
-void tree_solver::solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts)
+void tree_solver::solve(factored_channel& channel,
+                        kernels::matrix<float>& levels,
+                        statistics& counts)
 {
     decide_all(channel, levels);
     for (int vector = 0; vector < levels.rows(); ++vector)
@@ -28,7 +30,8 @@ bool tree_solver::search(factored_channel& channel, int vector, float* levels)
 {
     const kernels::search_tree& tree = channel.tree();
     kernels::search_result& result = d_results[vector];
-    if (d_beam.width == 1 || result.gap > kernels::widen_margin(d_beam.margin, result.metric, tree.depth))
+    if (d_beam.width == 1 ||
+        result.gap > kernels::widen_margin(d_beam.margin, result.metric, tree.depth))
         return false;
     result = kernels::search_beam(tree, channel.mmse().means[vector], d_beam, levels);
     return true;

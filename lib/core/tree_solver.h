@@ -15,7 +15,8 @@ public:
     /// Paths more than `margin` behind the best are dropped.
     tree_solver(int width, float margin);
 
-    void solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
+    void
+    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
 
     /// Decision feedback for every vector.
     void decide_all(factored_channel& channel, kernels::matrix<float>& levels);

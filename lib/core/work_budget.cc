@@ -13,7 +13,9 @@ choose_next_rounds(std::vector<waiting_vector>& waiting, const schedule& plan, s
         const float doubt = std::isnan(entry.search.doubt) ? 0.0F : entry.search.doubt;
         return std::make_tuple(-doubt, entry.channel, entry.search.vector);
     };
-    std::sort(waiting.begin(), waiting.end(), [&](const auto& a, const auto& b) { return rank(a) < rank(b); });
+    std::sort(waiting.begin(), waiting.end(), [&](const auto& a, const auto& b) {
+        return rank(a) < rank(b);
+    });
 
     auto chosen_end = waiting.begin();
     for (auto entry = waiting.begin(); entry != waiting.end(); ++entry) {
@@ -23,7 +25,9 @@ choose_next_rounds(std::vector<waiting_vector>& waiting, const schedule& plan, s
             std::iter_swap(chosen_end++, entry);
         }
     }
-    std::sort(waiting.begin(), chosen_end, [](const auto& a, const auto& b) { return a.channel < b.channel; });
+    std::sort(waiting.begin(), chosen_end, [](const auto& a, const auto& b) {
+        return a.channel < b.channel;
+    });
 
     const auto chosen = static_cast<std::size_t>(chosen_end - waiting.begin());
     std::vector<std::size_t> bounds;

@@ -13,7 +13,6 @@
 
 #include <hwy/highway.h>
 
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -45,7 +44,6 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::langevin::kernels {
-
 
 HWY_EXPORT(active_target);
 HWY_EXPORT(run_multiply_adds);

@@ -38,7 +38,8 @@ HWY_INLINE lanes_of<T> load_units(const float* unit)
 /// Rows 2i and 2i + 1 of `parts` are Re(y) H and Im(y) H. Row i of `out` becomes H^H y, with
 /// each axis scaled by its unit and each row by `row_unit`, if that is not null.
 template <typename T>
-HWY_INLINE void combine(const matrix<T>& parts, const float* unit, const float* row_unit, matrix<T>& out)
+HWY_INLINE void
+combine(const matrix<T>& parts, const float* unit, const float* row_unit, matrix<T>& out)
 {
     const hn::ScalableTag<T> d;
     HWY_ALIGN static constexpr T conjugate[row_alignment] = { 1, -1, 1, -1, 1, -1, 1, -1,
@@ -49,8 +50,8 @@ HWY_INLINE void combine(const matrix<T>& parts, const float* unit, const float* 
 #else
         const auto swapped = hn::Reverse2(d, hn::Load(d, second + column));
 #endif
-        const auto direct = hn::Mul(hn::Load(d, first + column),
-                                    hn::Load(d, conjugate + column % row_alignment));
+        const auto direct =
+            hn::Mul(hn::Load(d, first + column), hn::Load(d, conjugate + column % row_alignment));
         return hn::Mul(hn::MulAdd(swapped, hn::Set(d, sign), direct), load_units<T>(unit + column));
     };
     const int columns = out.stride();
@@ -72,8 +73,8 @@ HWY_INLINE void combine(const matrix<T>& parts, const float* unit, const float* 
 }
 
 template <typename T>
-HWY_INLINE void form_in(const linear_model& model, const T* channel, const T* received,
-                        normal_equations<T>& eq)
+HWY_INLINE void
+form_in(const linear_model& model, const T* channel, const T* received, normal_equations<T>& eq)
 {
     const int count = eq.count = model.count;
     const int columns = round_up(count);
@@ -89,9 +90,9 @@ HWY_INLINE void form_in(const linear_model& model, const T* channel, const T* re
     const std::ptrdiff_t stride = model.received->stride();
     eq.scratch.resize(2 * model.vectors, count);
     eq.matched.resize(model.vectors, count);
-    multiply_into<T>({ received, stride, 2, channel, count, 2 * model.vectors, model.antennas,
-                       columns, true },
-                     eq.scratch);
+    multiply_into<T>(
+        { received, stride, 2, channel, count, 2 * model.vectors, model.antennas, columns, true },
+        eq.scratch);
     combine(eq.scratch, model.unit, nullptr, eq.matched);
 }
 
@@ -132,7 +133,8 @@ HWY_INLINE void reduce_pivot_rows(T* rows, std::ptrdiff_t stride, int first)
                 const auto others = hn::IfThenZeroElse(at_pivot, hn::Load(d, entry));
                 hn::Store(r == p ? pivot_row
                                  : hn::NegMulAdd(hn::Set(d, factors[r]), pivot_row, others),
-                          d, entry);
+                          d,
+                          entry);
             }
         }
     }
@@ -163,7 +165,8 @@ HWY_INLINE void invert(matrix<T>& square, matrix<T>& scratch)
                 T* entry = entries + row * stride + column;
                 auto value = hn::IfThenZeroElse(in_block, hn::Load(d, entry));
                 for (int p = 0; p < pivots; ++p)
-                    value = hn::NegMulAdd(hn::Set(d, factors[row * pivots + p]), pivot_rows[p], value);
+                    value =
+                        hn::NegMulAdd(hn::Set(d, factors[row * pivots + p]), pivot_rows[p], value);
                 hn::Store(value, d, entry);
             }
             for (int p = 0; p < pivots; ++p)
@@ -183,8 +186,8 @@ HWY_INLINE void store_floats(lanes_of<T> value, float* out)
 }
 
 template <typename T>
-HWY_INLINE void solve_in(normal_equations<T>& eq, double noise_var, const float* inverse_prior,
-                         gaussian& result)
+HWY_INLINE void
+solve_in(normal_equations<T>& eq, double noise_var, const float* inverse_prior, gaussian& result)
 {
     const hn::ScalableTag<T> d;
     const int count = eq.count;
@@ -265,24 +268,26 @@ HWY_INLINE void order_in(normal_equations<T>& eq, const gaussian& solved, decisi
         const auto reciprocal = hn::Set(d, 1 / variance);
         const T* const source = eq.inverse[axis];
         float* const feedback = chain.feedback[depth];
-        multiply(product<T>{ slopes + axis, 0, stride, covariances, stride, 1, depth,
-                             static_cast<int>(stride) },
-                 [=](int, int column, lanes_of<T> explained) HWY_ATTR {
-                     const auto before = hn::Load(d, remaining + column);
-                     const auto done = hn::Eq(before, hn::Set(d, taken));
-                     const auto covariance = hn::IfThenZeroElse(
-                         done, hn::Sub(hn::Load(d, source + column), explained));
-                     const auto slope = hn::Mul(covariance, reciprocal);
-                     hn::Store(covariance, d, covariances + depth * stride + column);
-                     hn::Store(slope, d, slopes + depth * stride + column);
-                     store_floats<T>(slope, feedback + column);
-                     auto after = hn::NegMulAdd(covariance, slope, before);
-                     // The comparison also removes NaN, so every axis is still taken once.
-                     after = hn::IfThenElseZero(hn::Gt(after, hn::Zero(d)), after);
-                     const auto now = hn::Eq(hn::Iota(d, 0), hn::Set(d, T(axis - column)));
-                     hn::Store(hn::IfThenElse(hn::Or(done, now), hn::Set(d, taken), after), d,
-                               remaining + column);
-                 });
+        multiply(
+            product<T>{
+                slopes + axis, 0, stride, covariances, stride, 1, depth, static_cast<int>(stride) },
+            [=](int, int column, lanes_of<T> explained) HWY_ATTR {
+                const auto before = hn::Load(d, remaining + column);
+                const auto done = hn::Eq(before, hn::Set(d, taken));
+                const auto covariance =
+                    hn::IfThenZeroElse(done, hn::Sub(hn::Load(d, source + column), explained));
+                const auto slope = hn::Mul(covariance, reciprocal);
+                hn::Store(covariance, d, covariances + depth * stride + column);
+                hn::Store(slope, d, slopes + depth * stride + column);
+                store_floats<T>(slope, feedback + column);
+                auto after = hn::NegMulAdd(covariance, slope, before);
+                // The comparison also removes NaN, so every axis is still taken once.
+                after = hn::IfThenElseZero(hn::Gt(after, hn::Zero(d)), after);
+                const auto now = hn::Eq(hn::Iota(d, 0), hn::Set(d, T(axis - column)));
+                hn::Store(hn::IfThenElse(hn::Or(done, now), hn::Set(d, taken), after),
+                          d,
+                          remaining + column);
+            });
     }
 }
 
@@ -310,7 +315,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::langevin::kernels {
 
-
 HWY_EXPORT(form_float);
 HWY_EXPORT(form_double);
 HWY_EXPORT(solve_float);
@@ -327,11 +331,17 @@ void form(const linear_model& model, normal_equations<double>& equations)
     HWY_DYNAMIC_DISPATCH(form_double)(model, equations);
 }
 
-void solve(normal_equations<float>& equations, double noise_var, const float* inverse_prior, gaussian& result)
+void solve(normal_equations<float>& equations,
+           double noise_var,
+           const float* inverse_prior,
+           gaussian& result)
 {
     HWY_DYNAMIC_DISPATCH(solve_float)(equations, noise_var, inverse_prior, result);
 }
-void solve(normal_equations<double>& equations, double noise_var, const float* inverse_prior, gaussian& result)
+void solve(normal_equations<double>& equations,
+           double noise_var,
+           const float* inverse_prior,
+           gaussian& result)
 {
     HWY_DYNAMIC_DISPATCH(solve_double)(equations, noise_var, inverse_prior, result);
 }

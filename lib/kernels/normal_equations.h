@@ -50,8 +50,14 @@ void form(const linear_model& model, normal_equations<float>& equations);
 void form(const linear_model& model, normal_equations<double>& equations);
 
 /// `noise_var` is per real sample; `inverse_prior` is 1 / prior variance, padded with ones.
-void solve(normal_equations<float>& equations, double noise_var, const float* inverse_prior, gaussian& result);
-void solve(normal_equations<double>& equations, double noise_var, const float* inverse_prior, gaussian& result);
+void solve(normal_equations<float>& equations,
+           double noise_var,
+           const float* inverse_prior,
+           gaussian& result);
+void solve(normal_equations<double>& equations,
+           double noise_var,
+           const float* inverse_prior,
+           gaussian& result);
 
 /// `solved` is the result of the last `solve`.
 void order(normal_equations<float>& equations, const gaussian& solved, decision_chain& chain);

@@ -27,7 +27,8 @@ constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 
 HWY_INLINE floats likelihood(floats metric)
 {
-    return exp2_negative(hn::Min(hn::Mul(metric, hn::Set(d, static_cast<float>(-M_LOG2E / 2))), hn::Zero(d)));
+    return exp2_negative(
+        hn::Min(hn::Mul(metric, hn::Set(d, static_cast<float>(-M_LOG2E / 2))), hn::Zero(d)));
 }
 
 void to_likelihoods(matrix<float>& metrics)
@@ -43,7 +44,10 @@ void to_logarithms(float* values, int count)
         hn::StoreU(hn::Log(d, hn::LoadU(d, values + i)), d, values + i);
 }
 
-void weigh_levels(const search_tree& tree, const beam& searched, float reference, path_weights& result)
+void weigh_levels(const search_tree& tree,
+                  const beam& searched,
+                  float reference,
+                  path_weights& result)
 {
     const hn::RebindToSigned<decltype(d)> di;
     result.by_level.resize(tree.depth, 16);
@@ -53,7 +57,9 @@ void weigh_levels(const search_tree& tree, const beam& searched, float reference
     float* paths = result.by_path[0];
     float* parents = result.by_path[1];
     for (int i = 0; i < searched.records.back().alive; i += lanes)
-        hn::Store(likelihood(hn::Sub(hn::Load(d, searched.paths[0] + i), hn::Set(d, reference))), d, paths + i);
+        hn::Store(likelihood(hn::Sub(hn::Load(d, searched.paths[0] + i), hn::Set(d, reference))),
+                  d,
+                  paths + i);
 
     for (int depth = tree.depth - 1; depth >= 0; --depth) {
         const beam::depth_record& record = searched.records[depth];
@@ -73,12 +79,15 @@ void weigh_levels(const search_tree& tree, const beam& searched, float reference
                 const auto metric = hn::Load(d, children);
                 const auto dropped = hn::And(hn::Gt(metric, hn::Set(d, record.limit)),
                                              hn::FirstN(d, parent_count - first));
-                const auto weight = hn::IfThenElseZero(dropped, likelihood(hn::Add(metric, offset)));
+                const auto weight =
+                    hn::IfThenElseZero(dropped, likelihood(hn::Add(metric, offset)));
                 below_parent = hn::Add(below_parent, weight);
                 const auto positions = hn::And(hn::Load(di, names), hn::Set(di, 15));
                 for (int position = child; position <= child + levels - window; ++position)
-                    sums[position] = hn::Add(sums[position],
-                        hn::IfThenElseZero(hn::RebindMask(d, hn::Eq(positions, hn::Set(di, position))), weight));
+                    sums[position] = hn::Add(
+                        sums[position],
+                        hn::IfThenElseZero(
+                            hn::RebindMask(d, hn::Eq(positions, hn::Set(di, position))), weight));
             }
             hn::Store(below_parent, d, parents + first);
         }
@@ -103,19 +112,24 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::langevin::kernels {
 
-
 HWY_EXPORT(weigh_levels);
 HWY_EXPORT(to_likelihoods);
 HWY_EXPORT(to_logarithms);
 
-void weigh_levels(const search_tree& tree, const beam& searched, float reference, path_weights& result)
+void weigh_levels(const search_tree& tree,
+                  const beam& searched,
+                  float reference,
+                  path_weights& result)
 {
     HWY_DYNAMIC_DISPATCH(weigh_levels)(tree, searched, reference, result);
 }
 
 void to_likelihoods(matrix<float>& metrics) { HWY_DYNAMIC_DISPATCH(to_likelihoods)(metrics); }
 
-void to_logarithms(float* padded_values, int count) { HWY_DYNAMIC_DISPATCH(to_logarithms)(padded_values, count); }
+void to_logarithms(float* padded_values, int count)
+{
+    HWY_DYNAMIC_DISPATCH(to_logarithms)(padded_values, count);
+}
 
 } // namespace gr::langevin::kernels
 #endif

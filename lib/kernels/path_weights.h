@@ -14,7 +14,10 @@ struct path_weights {
 
 /// Sums a recorded search from the leaves up. A dropped path counts with its handicap.
 /// `reference` must not exceed the search's metric or its rival.
-void weigh_levels(const search_tree& tree, const beam& searched, float reference, path_weights& result);
+void weigh_levels(const search_tree& tree,
+                  const beam& searched,
+                  float reference,
+                  path_weights& result);
 
 /// Replaces each x, which must not be negative, by exp(-x / 2).
 void to_likelihoods(matrix<float>& metrics);

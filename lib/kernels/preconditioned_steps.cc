@@ -29,20 +29,25 @@ constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 constexpr float pull_scale = 8192;
 constexpr float level_scale = 1024;
 
-HWY_INLINE void pack_pull(const matrix<float>& covariance, float prior_variance, matrix<std::int32_t>& pull)
+HWY_INLINE void
+pack_pull(const matrix<float>& covariance, float prior_variance, matrix<std::int32_t>& pull)
 {
     const auto scale = hn::Set(d, pull_scale / prior_variance);
     pull.resize(covariance.rows() / 2, covariance.rows());
     for (std::ptrdiff_t pair = 0; pair < pull.rows(); ++pair)
         for (int column = 0; column < pull.stride(); column += lanes) {
-            const auto low = hn::NearestInt(hn::Mul(hn::Load(d, covariance[2 * pair] + column), scale));
-            const auto high = hn::NearestInt(hn::Mul(hn::Load(d, covariance[2 * pair + 1] + column), scale));
-            hn::Store(hn::Or(hn::And(low, hn::Set(di, 0xffff)), hn::ShiftLeft<16>(high)), di,
+            const auto low =
+                hn::NearestInt(hn::Mul(hn::Load(d, covariance[2 * pair] + column), scale));
+            const auto high =
+                hn::NearestInt(hn::Mul(hn::Load(d, covariance[2 * pair + 1] + column), scale));
+            hn::Store(hn::Or(hn::And(low, hn::Set(di, 0xffff)), hn::ShiftLeft<16>(high)),
+                      di,
                       pull[pair] + column);
         }
 }
 
-/// A Hadamard transform of the Cholesky factor mixes it into near-Gaussian rows of exact covariance.
+/// A Hadamard transform of the Cholesky factor mixes it into near-Gaussian rows of exact
+/// covariance.
 HWY_INLINE void mix_kicks(const decision_chain& chain, std::uint64_t seed, matrix<float>& kicks)
 {
     const int count = chain.feedback.rows();
@@ -56,7 +61,9 @@ HWY_INLINE void mix_kicks(const decision_chain& chain, std::uint64_t seed, matri
         const float sign = (next_random(seed) & 1) != 0 ? 1.0F : -1.0F;
         const auto deviation = hn::Set(d, sign * std::sqrt(chain.variance[row]));
         for (int column = 0; column < columns; column += lanes)
-            hn::Store(hn::Mul(hn::Load(d, chain.feedback[row] + column), deviation), d, kicks[row] + column);
+            hn::Store(hn::Mul(hn::Load(d, chain.feedback[row] + column), deviation),
+                      d,
+                      kicks[row] + column);
     }
     for (int span = 1; span < rows; span *= 2)
         for (int row = 0; row < rows; row = (row + span + 1) & ~span)
@@ -68,8 +75,11 @@ HWY_INLINE void mix_kicks(const decision_chain& chain, std::uint64_t seed, matri
             }
 }
 
-void build_preconditioner(const gaussian& smoothed, const decision_chain& chain,
-                          float prior_variance, std::uint64_t seed, preconditioner& result)
+void build_preconditioner(const gaussian& smoothed,
+                          const decision_chain& chain,
+                          float prior_variance,
+                          std::uint64_t seed,
+                          preconditioner& result)
 {
     pack_pull(smoothed.covariance, prior_variance, result.pull);
     mix_kicks(chain, seed, result.kicks);
@@ -88,7 +98,9 @@ HWY_INLINE void store_denoised(floats x, floats top, floats sharpness, std::int1
     const auto mean = hn::Add(midpoint, hn::Min(hn::Max(lean, hn::Neg(one)), one));
     const auto bounded = hn::Min(hn::Max(mean, hn::Neg(top)), top);
     const hn::Rebind<std::int16_t, decltype(di)> narrow;
-    hn::Store(hn::DemoteTo(narrow, hn::NearestInt(hn::Mul(bounded, hn::Set(d, level_scale)))), narrow, out);
+    hn::Store(hn::DemoteTo(narrow, hn::NearestInt(hn::Mul(bounded, hn::Set(d, level_scale)))),
+              narrow,
+              out);
 }
 
 /// Moves up to four trajectories; they are one register tile of the product.
@@ -113,8 +125,10 @@ HWY_INLINE void walk_rows(const walk& settings, walkers& state, int first, int r
 
     for (int row = 0; row < rows; ++row)
         for (int column = 0; column < stride; column += lanes)
-            store_denoised(hn::Load(d, position + row * stride + column), hn::LoadU(d, top + column),
-                           sharpness, current + row * stride + column);
+            store_denoised(hn::Load(d, position + row * stride + column),
+                           hn::LoadU(d, top + column),
+                           sharpness,
+                           current + row * stride + column);
 
     for (int step = settings.steps; step > 0; --step) {
         const float* kicks[8];
@@ -126,16 +140,24 @@ HWY_INLINE void walk_rows(const walk& settings, walkers& state, int first, int r
             kicks[i] = bank + (bits >> 1 & last_kick) * stride;
             scales[i] = signed_kicks[bits & 1];
         }
-        const product<std::int32_t> drift{ reinterpret_cast<const std::int32_t*>(current), stride / 2, 1,
-                                           pull[0], stride, rows, pull.rows(), static_cast<int>(stride) };
+        const product<std::int32_t> drift{ reinterpret_cast<const std::int32_t*>(current),
+                                           stride / 2,
+                                           1,
+                                           pull[0],
+                                           stride,
+                                           rows,
+                                           pull.rows(),
+                                           static_cast<int>(stride) };
         multiply(drift, [&](int row, int column, hn::Vec<decltype(di)> sum) HWY_ATTR {
             const std::ptrdiff_t at = row * stride + column;
-            const auto goal = hn::MulAdd(hn::ConvertTo(d, sum), hn::Set(d, 1 / (pull_scale * level_scale)),
+            const auto goal = hn::MulAdd(hn::ConvertTo(d, sum),
+                                         hn::Set(d, 1 / (pull_scale * level_scale)),
                                          hn::Load(d, base + column));
             const auto x = hn::Load(d, position + at);
             auto move = hn::Mul(hn::Load(d, velocity + at), momentum);
             move = hn::MulAdd(hn::Load(d, kicks[row] + column), hn::Set(d, scales[row]), move);
-            move = hn::MulAdd(hn::Load(d, kicks[row + 4] + column), hn::Set(d, scales[row + 4]), move);
+            move =
+                hn::MulAdd(hn::Load(d, kicks[row + 4] + column), hn::Set(d, scales[row + 4]), move);
             move = hn::MulAdd(hn::Sub(goal, x), step_size, move);
             if (step == 1)
                 hn::Store(goal, d, target + at);
@@ -160,17 +182,22 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::langevin::kernels {
 
-
 HWY_EXPORT(build_preconditioner);
 HWY_EXPORT(run_walk);
 
-void build_preconditioner(const gaussian& smoothed, const decision_chain& chain,
-                          float prior_variance, std::uint64_t seed, preconditioner& result)
+void build_preconditioner(const gaussian& smoothed,
+                          const decision_chain& chain,
+                          float prior_variance,
+                          std::uint64_t seed,
+                          preconditioner& result)
 {
     HWY_DYNAMIC_DISPATCH(build_preconditioner)(smoothed, chain, prior_variance, seed, result);
 }
 
-void run_walk(const walk& settings, walkers& state) { HWY_DYNAMIC_DISPATCH(run_walk)(settings, state); }
+void run_walk(const walk& settings, walkers& state)
+{
+    HWY_DYNAMIC_DISPATCH(run_walk)(settings, state);
+}
 
 } // namespace gr::langevin::kernels
 #endif

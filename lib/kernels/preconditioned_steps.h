@@ -21,8 +21,11 @@ struct preconditioner {
 };
 
 /// `smoothed` and `chain` describe the Gaussian with covariance A and prior variance s^2.
-void build_preconditioner(const gaussian& smoothed, const decision_chain& chain,
-                          float prior_variance, std::uint64_t seed, preconditioner& result);
+void build_preconditioner(const gaussian& smoothed,
+                          const decision_chain& chain,
+                          float prior_variance,
+                          std::uint64_t seed,
+                          preconditioner& result);
 
 /// Trajectories, a row each, in units of levels.
 struct walkers {

@@ -12,7 +12,6 @@
 
 #include <hwy/highway.h>
 
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -56,7 +55,6 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::langevin::kernels {
-
 
 HWY_EXPORT(largest_magnitude);
 HWY_EXPORT(rescale);

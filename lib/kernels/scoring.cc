@@ -3,8 +3,6 @@
 
 #include "kernels/targets.h"
 
-
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/scoring.cc"
 #include <hwy/foreach_target.h> // must precede highway.h
@@ -21,8 +19,11 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::ScalableTag<float> d;
 constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 
-void slice_and_score(const axes& alphabet, const matrix<float>& precision, const float* mean,
- const matrix<float>& points, scored_points& result)
+void slice_and_score(const axes& alphabet,
+                     const matrix<float>& precision,
+                     const float* mean,
+                     const matrix<float>& points,
+                     scored_points& result)
 {
     const int rows = points.rows();
     const int columns = points.stride();
@@ -42,13 +43,16 @@ void slice_and_score(const axes& alphabet, const matrix<float>& precision, const
         auto metric = hn::Zero(d);
         for (int column = 0; column < columns; column += lanes) {
             const auto level = hn::Load(d, result.levels[row] + column);
-            metric = hn::MulAdd(hn::Load(d, result.sums[row] + column), hn::Load(d, result.offsets[row] + column), metric);
-            metric = hn::NegMulAdd(hn::Mul(level, level), hn::LoadU(d, alphabet.inverse_energy.data() + column), metric);
+            metric = hn::MulAdd(hn::Load(d, result.sums[row] + column),
+                                hn::Load(d, result.offsets[row] + column),
+                                metric);
+            metric = hn::NegMulAdd(hn::Mul(level, level),
+                                   hn::LoadU(d, alphabet.inverse_energy.data() + column),
+                                   metric);
         }
         result.metrics[row] = hn::GetLane(hn::SumOfLanes(d, metric));
     }
 }
-
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -56,11 +60,13 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::langevin::kernels {
 
-
 HWY_EXPORT(slice_and_score);
 
-void slice_and_score(const axes& alphabet, const matrix<float>& precision, const float* mean,
- const matrix<float>& points, scored_points& result)
+void slice_and_score(const axes& alphabet,
+                     const matrix<float>& precision,
+                     const float* mean,
+                     const matrix<float>& points,
+                     scored_points& result)
 {
     HWY_DYNAMIC_DISPATCH(slice_and_score)(alphabet, precision, mean, points, result);
 }

@@ -16,7 +16,10 @@ struct scored_points {
 };
 
 /// Rounds each row of `points` to levels and scores it against the MMSE posterior of one vector.
-void slice_and_score(const axes& alphabet, const matrix<float>& precision, const float* mean,
-                     const matrix<float>& points, scored_points& result);
+void slice_and_score(const axes& alphabet,
+                     const matrix<float>& precision,
+                     const float* mean,
+                     const matrix<float>& points,
+                     scored_points& result);
 
 } // namespace gr::langevin::kernels

@@ -22,7 +22,10 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::ScalableTag<float> d;
 constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 
-void multiply_rows(const matrix<float>& rows, const matrix<float>& right, int depth, matrix<float>& out)
+void multiply_rows(const matrix<float>& rows,
+                   const matrix<float>& right,
+                   int depth,
+                   matrix<float>& out)
 {
     out.resize(rows.rows(), right.stride());
     multiply_into(product_of(rows, right, rows.rows(), depth), out);
@@ -60,15 +63,17 @@ void run_spectral_level(const spectral_level& settings, spectral_state& state)
     for (int step = 0; step < level.steps; ++step) {
         HWY_NAMESPACE::multiply_rows(state.modes, *level.to_axes, count, state.pull);
         denoise(*level.alphabet, level.sigma, state.pull);
-        multiply(product_of(state.pull, *level.to_modes, state.modes.rows(), count),
-                 [&](int row, int column, floats pull) HWY_ATTR {
-                     const std::ptrdiff_t at = row * stride + column;
-                     const auto w = injected != nullptr ? hn::Load(d, injected + at) : random.normal();
-                     auto next = hn::MulAdd(hn::Load(d, level.keep + column), hn::Load(d, modes + at),
-                                            hn::Load(d, level.offset + column));
-                     next = hn::MulAdd(hn::Load(d, level.prior + column), pull, next);
-                     hn::Store(hn::MulAdd(hn::Load(d, level.spread + column), w, next), d, modes + at);
-                 });
+        multiply(
+            product_of(state.pull, *level.to_modes, state.modes.rows(), count),
+            [&](int row, int column, floats pull) HWY_ATTR {
+                const std::ptrdiff_t at = row * stride + column;
+                const auto w = injected != nullptr ? hn::Load(d, injected + at) : random.normal();
+                auto next = hn::MulAdd(hn::Load(d, level.keep + column),
+                                       hn::Load(d, modes + at),
+                                       hn::Load(d, level.offset + column));
+                next = hn::MulAdd(hn::Load(d, level.prior + column), pull, next);
+                hn::Store(hn::MulAdd(hn::Load(d, level.spread + column), w, next), d, modes + at);
+            });
     }
 }
 
@@ -86,7 +91,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::langevin::kernels {
 
-
 HWY_EXPORT(run_spectral_level);
 HWY_EXPORT(fill_uniform);
 HWY_EXPORT(multiply_rows);
@@ -101,7 +105,10 @@ void fill_uniform(matrix<float>& rows, std::uint64_t seed)
     HWY_DYNAMIC_DISPATCH(fill_uniform)(rows, seed);
 }
 
-void multiply_rows(const matrix<float>& rows, const matrix<float>& right, int depth, matrix<float>& out)
+void multiply_rows(const matrix<float>& rows,
+                   const matrix<float>& right,
+                   int depth,
+                   matrix<float>& out)
 {
     HWY_DYNAMIC_DISPATCH(multiply_rows)(rows, right, depth, out);
 }

@@ -10,8 +10,8 @@ namespace gr::langevin::kernels {
 
 /// Trajectories of the paper's Algorithm 1, a row each.
 struct spectral_state {
-    matrix<float> modes;      ///< chi
-    matrix<float> pull;       ///< work space: D(x) - x
+    matrix<float> modes; ///< chi
+    matrix<float> pull;  ///< work space: D(x) - x
 };
 
 /// One noise level. Per mode, a step is
@@ -37,6 +37,9 @@ void run_spectral_level(const spectral_level& level, spectral_state& state);
 void fill_uniform(matrix<float>& rows, std::uint64_t seed);
 
 /// out = rows times the first `depth` rows of `right`.
-void multiply_rows(const matrix<float>& rows, const matrix<float>& right, int depth, matrix<float>& out);
+void multiply_rows(const matrix<float>& rows,
+                   const matrix<float>& right,
+                   int depth,
+                   matrix<float>& out);
 
 } // namespace gr::langevin::kernels

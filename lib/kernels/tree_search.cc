@@ -41,7 +41,8 @@ struct branch_metric {
     HWY_INLINE floats extend(floats metric, floats mean, floats level) const
     {
         const auto surprise = hn::Sub(level, mean);
-        return hn::MulAdd(hn::Mul(surprise, inverse_variance), surprise,
+        return hn::MulAdd(hn::Mul(surprise, inverse_variance),
+                          surprise,
                           hn::NegMulAdd(hn::Mul(level, inverse_energy), level, metric));
     }
 };
@@ -80,8 +81,11 @@ HWY_INLINE void feed_back(const search_tree& tree, float* means, float (&summary
     hn::StoreU(gap, d, summary[2]);
 }
 
-void decide_with_feedback(const search_tree& tree, const matrix<float>& means, feedback_space& space,
-                          matrix<float>& levels, search_result* results)
+void decide_with_feedback(const search_tree& tree,
+                          const matrix<float>& means,
+                          feedback_space& space,
+                          matrix<float>& levels,
+                          search_result* results)
 {
     space.means.resize(1, tree.depth * lanes);
     float* const columns = space.means[0];
@@ -108,8 +112,7 @@ void decide_with_feedback(const search_tree& tree, const matrix<float>& means, f
 class beam_search
 {
 public:
-    HWY_INLINE beam_search(const search_tree& tree, beam& state)
-        : d_tree(tree), d_state(state)
+    HWY_INLINE beam_search(const search_tree& tree, beam& state) : d_tree(tree), d_state(state)
     {
         const int recorded = state.recording ? tree.depth : 1;
         const int slots = state.width + row_alignment;
@@ -233,7 +236,8 @@ private:
             const auto metrics = hn::Load(d, children + i);
             const auto within = hn::Le(metrics, hn::Set(d, limit));
             hn::StoreU(hn::Compress(metrics, within), d, d_metrics + count);
-            hn::StoreU(hn::Compress(hn::Load(di, names + i), hn::RebindMask(di, within)), di,
+            hn::StoreU(hn::Compress(hn::Load(di, names + i), hn::RebindMask(di, within)),
+                       di,
                        kept + count);
             count += static_cast<int>(hn::CountTrue(d, within));
         }
@@ -264,9 +268,11 @@ private:
             const float surprise = static_cast<float>(2 * (name & 15)) - top - parent[depth];
             d_next_means[path] = parent[depth + 1] + slope * surprise;
             for (int i = first; i < end; i += lanes)
-                hn::Store(hn::MulAdd(hn::Load(d, feedback + i), hn::Set(d, surprise),
+                hn::Store(hn::MulAdd(hn::Load(d, feedback + i),
+                                     hn::Set(d, surprise),
                                      hn::Load(d, parent + i)),
-                          d, row + i);
+                          d,
+                          row + i);
         }
     }
 
@@ -291,7 +297,6 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::langevin::kernels {
-
 
 HWY_EXPORT(decide_with_feedback);
 HWY_EXPORT(search_beam);
@@ -330,8 +335,11 @@ void search_tree::build(const axes& alphabet, const gaussian& solved, const deci
     }
 }
 
-void decide_with_feedback(const search_tree& tree, const matrix<float>& means, feedback_space& space,
-                          matrix<float>& levels, search_result* results)
+void decide_with_feedback(const search_tree& tree,
+                          const matrix<float>& means,
+                          feedback_space& space,
+                          matrix<float>& levels,
+                          search_result* results)
 {
     HWY_DYNAMIC_DISPATCH(decide_with_feedback)(tree, means, space, levels, results);
 }

@@ -26,16 +26,32 @@ using samples = array<std::complex<float>>;
 frame frame_of(const samples& channel, const samples& received, const detector_settings& settings)
 {
     require(channel.ndim() == 3 && received.ndim() == 3 && channel.shape(0) == received.shape(0) &&
-                channel.shape(1) == settings.num_antennas && channel.shape(2) == settings.num_users &&
+                channel.shape(1) == settings.num_antennas &&
+                channel.shape(2) == settings.num_users &&
                 received.shape(2) == settings.num_antennas,
-            "H must be [F, ", settings.num_antennas, ", ", settings.num_users, "] and y [F, S, ",
-            settings.num_antennas, "]");
+            "H must be [F, ",
+            settings.num_antennas,
+            ", ",
+            settings.num_users,
+            "] and y [F, S, ",
+            settings.num_antennas,
+            "]");
     require(std::max(received.shape(0), received.shape(1)) < std::numeric_limits<int>::max() / 4,
-            "too many vectors for one call: ", received.shape(0), " x ", received.shape(1));
-    return { static_cast<int>(received.shape(0)), static_cast<int>(received.shape(1)), channel.data(), received.data() };
+            "too many vectors for one call: ",
+            received.shape(0),
+            " x ",
+            received.shape(1));
+    return { static_cast<int>(received.shape(0)),
+             static_cast<int>(received.shape(1)),
+             channel.data(),
+             received.data() };
 }
 
-py::tuple detect(detector& self, const samples& channel, const samples& received, const disturbance& noise, bool soft)
+py::tuple detect(detector& self,
+                 const samples& channel,
+                 const samples& received,
+                 const disturbance& noise,
+                 bool soft)
 {
     const frame input = frame_of(channel, received, self.settings());
     const int users = self.settings().num_users;
@@ -44,8 +60,11 @@ py::tuple detect(detector& self, const samples& channel, const samples& received
     array<bool> valid({ input.num_channels, input.num_symbols });
     std::optional<array<float>> llr;
     if (soft)
-        llr.emplace(std::vector<int>{ input.num_channels, input.num_symbols, self.bits_per_vector() });
-    const decisions output{ indices.mutable_data(), symbols.mutable_data(), llr ? llr->mutable_data() : nullptr,
+        llr.emplace(
+            std::vector<int>{ input.num_channels, input.num_symbols, self.bits_per_vector() });
+    const decisions output{ indices.mutable_data(),
+                            symbols.mutable_data(),
+                            llr ? llr->mutable_data() : nullptr,
                             reinterpret_cast<std::uint8_t*>(valid.mutable_data()) };
     statistics counts;
     {
@@ -55,15 +74,25 @@ py::tuple detect(detector& self, const samples& channel, const samples& received
     return py::make_tuple(symbols, indices, llr, valid, counts);
 }
 
-array<float> spectral_trace(const detector_settings& given, const samples& channel, const samples& received,
-                            double noise_var, const array<float>& draws)
+array<float> spectral_trace(const detector_settings& given,
+                            const samples& channel,
+                            const samples& received,
+                            double noise_var,
+                            const array<float>& draws)
 {
     const detector_settings settings = detector(given).settings();
     const schedule& plan = settings.schedule;
-    const std::vector<py::ssize_t> shape{ py::ssize_t{ plan.levels } * plan.steps_per_level, plan.trajectories,
+    const std::vector<py::ssize_t> shape{ py::ssize_t{ plan.levels } * plan.steps_per_level,
+                                          plan.trajectories,
                                           py::ssize_t{ 2 } * settings.num_users };
     require(draws.size() == (1 + shape[0]) * shape[1] * shape[2],
-            "draws must be [", 1 + shape[0], ", ", shape[1], ", ", shape[2], "]");
+            "draws must be [",
+            1 + shape[0],
+            ", ",
+            shape[1],
+            ", ",
+            shape[2],
+            "]");
     require(received.size() > 0, "y is empty");
     factored_channel factored(settings.num_antennas, alphabet(settings.constellations).axes());
     factored.load(frame_of(channel, received, settings), 0, settings.seed);
@@ -159,5 +188,6 @@ void bind_core(py::module_& m)
     m.def("simd_target", &simd_target);
     m.def("simd_targets", &kernels::simd_targets);
     m.def("select_simd_target", &kernels::select_simd_target);
-    m.def("run_multiply_adds", &kernels::run_multiply_adds, py::call_guard<py::gil_scoped_release>());
+    m.def(
+        "run_multiply_adds", &kernels::run_multiply_adds, py::call_guard<py::gil_scoped_release>());
 }
