@@ -3,7 +3,9 @@
 
 #include "core/cascade.h"
 #include "core/linear_solver.h"
+#include "core/sphere_decoder.h"
 #include "core/tree_solver.h"
+#include "core/unfolded_solver.h"
 
 #include <stdexcept>
 
@@ -15,7 +17,7 @@ constexpr float kbest_margin = 40;
 
 } // namespace
 
-std::unique_ptr<channel_solver> make_solver([[maybe_unused]] const alphabet& users,
+std::unique_ptr<channel_solver> make_solver(const alphabet& users,
                                             const detector_settings& settings)
 {
     const std::string& method = settings.method;
@@ -25,6 +27,10 @@ std::unique_ptr<channel_solver> make_solver([[maybe_unused]] const alphabet& use
         return std::make_unique<linear_solver>(method == "zf");
     if (method == "vblast" || method == "kbest")
         return std::make_unique<tree_solver>(method == "kbest" ? settings.width : 1, kbest_margin);
+    if (method == "ml")
+        return make_sphere_decoder(users, settings.node_limit);
+    if (method == "u-langevin")
+        return make_unfolded_solver(users, settings);
     throw std::invalid_argument("unknown method '" + method +
                                 "': use langevin, zf, mmse, vblast, kbest, ml or u-langevin");
 }
