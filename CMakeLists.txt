@@ -31,8 +31,12 @@ if(NOT LANGEVIN_CORE_ONLY)
 endif()
 
 add_subdirectory(lib)
+add_subdirectory(tests/cpp)
 if(NOT LANGEVIN_CORE_ONLY AND ENABLE_PYTHON)
     add_subdirectory(python)
-    install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks OPTIONAL
-            FILES_MATCHING PATTERN "*.yml")
+    install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")
 endif()
+
+add_custom_target(uninstall
+    COMMAND xargs -d \\n -a install_manifest.txt rm -fv
+    WORKING_DIRECTORY "${PROJECT_BINARY_DIR}" VERBATIM)

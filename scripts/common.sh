@@ -4,6 +4,7 @@
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
+core_packages=(g++ cmake ninja-build ccache libeigen3-dev libhwy-dev)
 
 as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi

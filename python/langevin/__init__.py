@@ -7,6 +7,7 @@ from ._load import version as __version__  # First, to explain a broken installa
 
 from ._constellation import Constellation
 from ._detect import Detector, Result, Statistics, detect
+from ._mimo_detector import mimo_detector
 from ._schedule import Schedule
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "Statistics",
     "__version__",
     "detect",
+    "mimo_detector",
 ]

@@ -43,6 +43,12 @@ def _run(argv: Sequence[str]) -> int:
     return status
 
 
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _run(sys.argv[1:] if argv is None else argv)
@@ -54,5 +60,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("gr-langevin: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"gr-langevin: {printable(str(error) or type(error).__name__)}", file=sys.stderr)
+        print(f"gr-langevin: {printable(_describe(error))}", file=sys.stderr)
         return 1

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import json
+import subprocess
+import sys
+
+import pytest
+from gnuradio import gr, langevin
+from gnuradio.langevin.cli import info
+from gnuradio.langevin.cli.main import COMMANDS, main
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(command, capsys):
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main([command, "--help"])
+    assert f"usage: gr-langevin {command}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "error, status, line",
+    [
+        (ValueError("bad\n\x1b[2J"), 1, r"bad\n\x1b[2J"),
+        (FileNotFoundError(2, "No such file", "a.h5"), 1, "a.h5: No such file"),
+        (MemoryError(), 1, "MemoryError"),
+        (KeyboardInterrupt(), 130, "interrupted"),
+    ],
+)
+def test_failures_become_one_line(monkeypatch, capsys, error, status, line):
+    def fail(args):
+        raise error
+
+    monkeypatch.setattr(info, "run", fail)
+    assert main(["info"]) == status
+    assert capsys.readouterr().err == f"gr-langevin: {line}\n"
+
+
+def test_info_describes_the_installation(cli, repository):
+    facts = json.loads(cli("info", "--json").stdout)
+    assert facts["gr-langevin"] == langevin.__version__
+    assert facts["GNU Radio"] == gr.version()
+    assert facts["SIMD target"] in langevin._native.simd_targets()
+    assert facts["GRC blocks"] == str(repository / "grc")
+
+
+@pytest.mark.parametrize(
+    "module, error, advice",
+    [
+        (
+            "gnuradio.gr",
+            "ModuleNotFoundError('none', name='gnuradio.gr')",
+            "--system-site-packages",
+        ),
+        ("gnuradio.langevin._native", "ImportError('unknown base type')", "--pybind"),
+        ("gnuradio.gr", "ImportError('initialization failed')", "numpy<2"),
+    ],
+)
+def test_a_broken_installation_gets_advice(module, error, advice):
+    code = f"""
+import sys, numpy
+class Breaker:
+    def find_spec(name, *_):
+        if name == {module!r}:
+            numpy.__version__ = "2.0.0"
+            raise {error}
+sys.meta_path.insert(0, Breaker)
+import gnuradio.langevin
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert advice in result.stderr.splitlines()[-1]
