@@ -1,0 +1,137 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Times the detector block in a flowgraph against the core alone, on the same frames."""
+
+import argparse
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks, gr, langevin
+from gnuradio.langevin.simulation.channels import ChannelModel, complex_gaussian, noise_variance
+from resident_memory import resident_megabytes
+
+
+@dataclass
+class Frames:
+    H: np.ndarray  # [F, K, R, U]
+    y: np.ndarray  # [F, K, S, R]
+    noise_var: float
+
+    def cut(self, subcarriers: int) -> "Frames":
+        """The same vectors in frames of another width."""
+
+        def recut(array: np.ndarray) -> np.ndarray:
+            flat = array.reshape(-1, *array.shape[2:])
+            whole = len(flat) - len(flat) % subcarriers
+            return flat[:whole].reshape(-1, subcarriers, *flat.shape[1:])
+
+        return Frames(recut(self.H), recut(self.y), self.noise_var)
+
+
+def draw(model: ChannelModel, snr_db: float, symbols: int, channels: int = 3300) -> Frames:
+    rng = np.random.default_rng(0)
+    H = model.draw(rng, channels).astype(np.complex64)
+    x = rng.choice(langevin.Constellation("16qam").points, (channels, symbols, model.users))
+    noise_var = noise_variance(snr_db, model.antennas, model.users)
+    y = x @ H.swapaxes(1, 2)
+    y += noise_var**0.5 * complex_gaussian(rng, *y.shape)
+    return Frames(H[None], y[None], noise_var)
+
+
+@contextmanager
+def running(frames: Frames, threads: int) -> Iterator[langevin.mimo_detector]:
+    """Two file sources that repeat the frames, the block, and a null sink."""
+    _, subcarriers, antennas, users = frames.H.shape
+    symbols = frames.y.shape[2]
+    block = langevin.mimo_detector(
+        antennas, users, subcarriers, symbols, noise_var=frames.noise_var, threads=threads
+    )
+    top = gr.top_block()
+    with tempfile.TemporaryDirectory() as folder:
+        for port, items in enumerate([frames.H, np.ascontiguousarray(frames.y.swapaxes(1, 2))]):
+            path = Path(folder, str(port))
+            items.tofile(path)
+            top.connect(blocks.file_source(items[0].nbytes, str(path), True), (block, port))
+        top.connect(block, blocks.null_sink(symbols * subcarriers * users))
+        top.start()
+        try:
+            yield block
+        finally:
+            top.stop()
+            top.wait()
+
+
+def reach(block: langevin.mimo_detector, frames: int) -> tuple[float, int]:
+    """Waits for that many frames; returns the time and the vectors done."""
+    while (totals := block.totals())["frames"] < frames:
+        time.sleep(0.004)
+    return time.perf_counter(), totals["vectors"]
+
+
+def rates(frames: Frames, threads: int, seconds: float) -> tuple[float, float]:
+    """Vectors per second of the core and of the block, over equally many passes."""
+    detector = langevin.Detector(*frames.H.shape[2:], threads=threads)
+    detector.detect(frames.H[0], frames.y[0], frames.noise_var)
+    passes, start = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < seconds:
+        for H, y in zip(frames.H, frames.y, strict=True):
+            detector.detect(H, y, frames.noise_var)
+        passes += 1
+    core = passes * math.prod(frames.y.shape[:3]) / elapsed
+
+    warm_up = 4  # By then the buffers' pages have been touched.
+    with running(frames, threads) as block:
+        start, before = reach(block, warm_up)
+        end, after = reach(block, block.totals()["frames"] + passes * len(frames.H))
+    return core, (after - before) / (end - start)
+
+
+def median_rates(frames: Frames, threads: int, args: argparse.Namespace) -> list[float]:
+    runs = [rates(frames, threads, args.seconds) for _ in range(args.repeats)]
+    return [statistics.median(column) for column in zip(*runs, strict=True)]
+
+
+def compare_threads(name: str, frames: Frames, args: argparse.Namespace) -> None:
+    block_rates = []
+    for threads in (1, 2):
+        core, block = median_rates(frames, threads, args)
+        block_rates.append(block)
+        print(
+            f"{name}, threads={threads}: core {core:,.0f} vectors/s, block {block:,.0f} "
+            f"({block / core:.0%} of the core, {block / block_rates[0]:.2f}× one thread)"
+        )
+
+
+def main() -> None:
+    parts = ["threads", "subcarriers", "memory"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--seconds", type=float, default=0.7, help="for each timing")
+    parser.add_argument("--repeats", type=int, default=3, help="timings; the median counts")
+    args = parser.parse_args()
+    chosen = [args.only] if args.only else parts
+    large = draw(ChannelModel("kronecker", 64, 32), 18, symbols=14)
+    small = draw(ChannelModel("kronecker", 64, 8), 14, symbols=10)
+
+    if "threads" in chosen:
+        compare_threads("64×32, 300 subcarriers", large.cut(300), args)
+        compare_threads("64×8, 48 subcarriers", small.cut(48), args)
+    if "subcarriers" in chosen:
+        for subcarriers in (48, 300, 1100, 3300):
+            _, rate = median_rates(large.cut(subcarriers), 1, args)
+            print(f"64×32, {subcarriers} subcarriers: {1e6 / rate:.2f} µs per vector")
+    if "memory" in chosen:
+        with running(small.cut(4), threads=2) as block:
+            for frames in (1000, 10_000, 100_000):
+                reach(block, frames)
+                print(f"after {frames:,} frames: {resident_megabytes():.1f} MB resident")
+
+
+if __name__ == "__main__":
+    main()
