@@ -1,7 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM uplink receiver: from antenna samples to the detector's inputs."""
 
+from ._blocks import channel_estimator, frame_synchronizer, ofdm_front_end, uplink_front_end
 from ._burst import find_burst
 from ._layout import FrameLayout, TonePlan
+from ._receiver import ReceivedFrame, Receiver
+from ._transmit import modulate
 
-__all__ = ["FrameLayout", "TonePlan", "find_burst"]
+__all__ = [
+    "FrameLayout",
+    "ReceivedFrame",
+    "Receiver",
+    "TonePlan",
+    "channel_estimator",
+    "find_burst",
+    "frame_synchronizer",
+    "modulate",
+    "ofdm_front_end",
+    "uplink_front_end",
+]

@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from ._layout import FrameLayout, TonePlan
 
@@ -35,7 +34,7 @@ def find_burst(samples: np.ndarray, num_users: int) -> FrameLayout:
     live /= live.std(axis=1, keepdims=True)
     power = np.sum(abs(live) ** 2, axis=0)
 
-    matched = fftconvolve(live, preamble[None, ::-1].conj(), "valid", axes=1)
+    matched = np.array([np.correlate(antenna, preamble) for antenna in live])
     peaks = np.sum(abs(matched) ** 2, axis=0) / np.sum(abs(preamble) ** 2)
     energy = np.convolve(power, np.ones(span), "valid")
     # Multipath and unaligned radios spread a preamble's match over neighbouring lags.

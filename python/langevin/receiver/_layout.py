@@ -186,3 +186,9 @@ class FrameLayout:
             symbols=[(0, data_start + 80 * symbol + 16) for symbol in range(num_symbols)],
             max_offset=48,
         )
+
+
+def check_layout(layout: FrameLayout) -> FrameLayout:
+    if not isinstance(layout, FrameLayout):
+        raise TypeError(f"layout must be a FrameLayout, not {type(layout).__name__}")
+    return layout

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <vector>
+
+namespace gr::langevin {
+
+/// Where the pilots and data of an OFDM uplink frame lie. A frame is held as samples
+/// [slot][antenna][slot_len]; bins are numbered as an unshifted FFT returns them.
+struct frame_layout {
+    /// Where an FFT window starts if the signal is on time.
+    struct position {
+        int slot = 0;
+        int sample = 0;
+    };
+
+    std::vector<std::complex<float>> training; ///< the pilot symbol, one value per FFT bin
+    std::vector<int> data_bins;                ///< in the order in which they are output
+    std::vector<int> tracking_bins;            ///< all users send known values on these
+    std::vector<std::complex<float>> tracking_values;
+
+    int cp_len = 0;
+    int slot_len = 0;
+    std::vector<std::int64_t> slot_times; ///< start of each held slot, in samples
+    std::int64_t frame_len = 0;           ///< samples from one frame to the next
+    std::vector<position> pilots;         ///< each user's first training symbol
+    int pilot_repeats = 1;
+    int pilot_stride = 0;
+    std::vector<position> symbols; ///< each data symbol, in order of time
+    int max_offset = 0;            ///< samples by which the signal may be early or late
+};
+
+enum class sample_type {
+    fc32, ///< complex float
+    sc16  ///< int16 I then Q; full scale is 32768
+};
+
+} // namespace gr::langevin

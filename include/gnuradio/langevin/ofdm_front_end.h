@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/langevin/api.h>
+#include <gnuradio/langevin/frame_layout.h>
+#include <gnuradio/sync_block.h>
+
+#include <memory>
+
+namespace gr::langevin {
+
+/// Finds each antenna's timing and each user's carrier offset, and takes a frame to the frequency
+/// domain. One item is one frame. T counts the bins that the training symbol occupies, in order
+/// of frequency.
+///
+///   in 0   samples       [slot][R][slot_len] of the given type
+///   out 0  pilots        complex64 [U][T][R], least-squares channel estimates
+///   out 1  symbols       complex64 [S][T][R]
+///   out 2  measurements  float32: [U] carrier offsets in cycles per sample, [U] their variances,
+///                        [R] window offsets in samples, [R] powers of the pilots' empty bins
+class LANGEVIN_API ofdm_front_end : virtual public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<ofdm_front_end>;
+
+    /// 0 `threads` is all cores.
+    static sptr make(const frame_layout& layout,
+                     int num_antennas,
+                     sample_type type = sample_type::fc32,
+                     int threads = 0);
+};
+
+} // namespace gr::langevin

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/receiver_ports.h"
+#include "receiver/link_estimator.h"
+
+#include <gnuradio/io_signature.h>
+#include <gnuradio/langevin/channel_estimator.h>
+
+#include <atomic>
+
+namespace gr::langevin {
+
+namespace {
+
+pmt::pmt_t describe(const link_report& report, std::uint64_t frame)
+{
+    pmt::pmt_t entries = pmt::make_dict();
+    const auto add = [&](const char* key, const pmt::pmt_t& value) {
+        entries = pmt::dict_add(entries, pmt::mp(key), value);
+    };
+    const auto floats = [](const std::vector<float>& values) {
+        return pmt::init_f32vector(values.size(), values);
+    };
+    add("frame", pmt::from_uint64(frame));
+    add("valid", pmt::init_u8vector(report.valid.size(), report.valid));
+    add("noise_var", floats(report.noise_var));
+    add("distortion", floats(report.distortion));
+    add("compression", floats(report.compression));
+    add("carrier_offset", floats(report.carrier_offset));
+    add("refinements", pmt::from_long(report.refinements));
+    return entries;
+}
+
+class channel_estimator_impl : public channel_estimator
+{
+public:
+    channel_estimator_impl(const frame_shape& shape,
+                           const std::vector<constellation>& constellations,
+                           int refinements,
+                           int threads)
+        : gr::sync_block("channel_estimator",
+                         gr::io_signature::makev(3, 3, spectra_bytes(shape)),
+                         gr::io_signature::makev(2, 4, link_bytes(shape))),
+          d_estimator(shape, constellations, threads),
+          d_refinements(refinements)
+    {
+        check_refinements(refinements);
+        message_port_register_out(d_port);
+        set_tag_propagation_policy(TPP_DONT);
+    }
+
+    void set_refinements(int refinements) override
+    {
+        check_refinements(refinements);
+        d_refinements = refinements;
+    }
+
+    // One frame per call, so that the detector starts on it while this block goes on.
+    int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        const auto output = [&](std::size_t port) {
+            return port < outputs.size() ? outputs[port] : nullptr;
+        };
+        const link_report report = d_estimator.process({ static_cast<const sample*>(inputs[0]),
+                                                         static_cast<const sample*>(inputs[1]),
+                                                         static_cast<const float*>(inputs[2]) },
+                                                       d_refinements,
+                                                       { static_cast<sample*>(output(0)),
+                                                         static_cast<sample*>(output(1)),
+                                                         static_cast<sample*>(output(2)),
+                                                         static_cast<std::uint8_t*>(output(3)) });
+        message_port_pub(d_port, describe(report, nitems_read(1)));
+
+        std::vector<tag_t> tags;
+        get_tags_in_window(tags, 1, 0, 1);
+        for (const tag_t& tag : tags) {
+            for (unsigned port = 0; port < outputs.size(); ++port) {
+                add_item_tag(port, tag);
+            }
+        }
+        return 1;
+    }
+
+private:
+    link_estimator d_estimator;
+    std::atomic<int> d_refinements;
+    const pmt::pmt_t d_port = pmt::mp("link");
+};
+
+} // namespace
+
+channel_estimator::sptr channel_estimator::make(const frame_layout& layout,
+                                                int num_antennas,
+                                                const std::vector<constellation>& constellations,
+                                                int refinements,
+                                                int threads)
+{
+    return gnuradio::make_block_sptr<channel_estimator_impl>(
+        frame_shape(layout, num_antennas), constellations, refinements, threads);
+}
+
+} // namespace gr::langevin

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/receiver_ports.h"
+#include "receiver/demodulator.h"
+
+#include <gnuradio/io_signature.h>
+#include <gnuradio/langevin/ofdm_front_end.h>
+
+namespace gr::langevin {
+
+namespace {
+
+class ofdm_front_end_impl : public ofdm_front_end
+{
+public:
+    ofdm_front_end_impl(const frame_shape& shape, sample_type type, int threads)
+        : gr::sync_block("ofdm_front_end",
+                         gr::io_signature::make(1, 1, frame_bytes(shape, type)),
+                         gr::io_signature::makev(3, 3, spectra_bytes(shape))),
+          d_demodulator(shape, type, threads)
+    {
+    }
+
+    // One frame per call, so that the next block starts on it while this one goes on.
+    int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        d_demodulator.process(inputs[0],
+                              { static_cast<sample*>(outputs[0]),
+                                static_cast<sample*>(outputs[1]),
+                                static_cast<float*>(outputs[2]) });
+        return 1;
+    }
+
+private:
+    demodulator d_demodulator;
+};
+
+} // namespace
+
+ofdm_front_end::sptr
+ofdm_front_end::make(const frame_layout& layout, int num_antennas, sample_type type, int threads)
+{
+    return gnuradio::make_block_sptr<ofdm_front_end_impl>(
+        frame_shape(layout, num_antennas), type, threads);
+}
+
+} // namespace gr::langevin

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "core/thread_pool.h"
+#include "receiver/frame_shape.h"
+
+#include <memory>
+#include <vector>
+
+namespace gr::langevin {
+
+/// From one frame's samples to spectra: timing, carrier offsets, FFTs and least-squares channel
+/// estimates. An antenna that lost a slot comes out as zeros.
+class demodulator
+{
+public:
+    demodulator(frame_shape shape, sample_type type, int threads);
+    ~demodulator();
+
+    const frame_shape& shape() const { return d_shape; }
+    void process(const void* samples, const spectra& output);
+
+private:
+    struct workspace;
+    struct carrier {
+        double cycles = 0; ///< per sample
+        double variance = 1;
+    };
+
+    void read(int antenna, frame_layout::position from, int count, sample* out) const;
+    bool is_blank(int slot, int antenna) const;
+    void find_live_antennas();
+    carrier measure_carrier(int user, const std::vector<int>& antennas, workspace& work) const;
+    void find_timing();
+    void transform_pilot(int user, workspace& work, const spectra& output);
+    void transform_symbol(int symbol, double cycles, workspace& work, sample* output) const;
+
+    frame_shape d_shape;
+    sample_type d_type;
+    thread_pool d_pool;
+    std::vector<std::unique_ptr<workspace>> d_workspaces;
+    std::vector<int> d_empty_bins;
+    std::vector<sample> d_inverse_training; ///< by tone
+
+    // Of the frame in hand:
+    const void* d_samples = nullptr;
+    std::vector<int> d_live;
+    std::vector<int> d_windows;
+    std::vector<float> d_empty_power; ///< [U][R]
+};
+
+} // namespace gr::langevin

@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The waveforms that a layout describes, for simulations and for client radios to play."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._layout import FrameLayout
+
+
+def modulate(layout: FrameLayout, symbols: ArrayLike) -> NDArray[np.complex64]:
+    """Turn points [frame, S, K, U] into each user's samples [U, frame * frame_len].
+
+    Data of unit mean energy gives samples of about unit power.
+    """
+    points = np.asarray(symbols)
+    shape = (layout.num_symbols, layout.num_subcarriers, layout.num_users)
+    if points.shape[1:] != shape:
+        raise ValueError(f"symbols must be frames of the shape {shape}, not {points.shape}")
+    tones = layout.tones
+    size = tones.fft_size
+    scale = size / np.linalg.norm(tones.training)
+    grid = np.zeros((layout.num_users, len(points), layout.num_symbols, size), complex)
+    grid[..., tones.data_bins] = points.transpose(3, 0, 1, 2)
+    grid[..., tones.tracking_bins] = tones.tracking_values
+    data = scale * np.fft.ifft(grid)
+    training = scale * np.fft.ifft(tones.training)
+
+    waves = np.zeros((layout.num_users, len(points), layout.frame_len), np.complex64)
+
+    def place(wave: np.ndarray, body: np.ndarray, time: int, prefix: int) -> None:
+        extent = np.arange(-min(prefix, time), min(size, layout.frame_len - time))
+        wave[..., time + extent] = body[..., extent % size]
+
+    # Training symbols that follow one another without a prefix share a double one.
+    own_prefix = layout.pilot_stride - size
+    for user, (slot, start) in enumerate(layout.pilots):
+        for repeat in range(layout.pilot_repeats):
+            time = layout.slot_times[slot] + start + repeat * layout.pilot_stride
+            place(waves[user], training, time, own_prefix or (0 if repeat else 2 * layout.cp_len))
+    for index, (slot, start) in enumerate(layout.symbols):
+        place(waves, data[:, :, index], layout.slot_times[slot] + start, layout.cp_len)
+    return waves.reshape(layout.num_users, -1)
