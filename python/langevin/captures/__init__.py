@@ -1,0 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reads recorded captures: Sounder and Agora HDF5, MATLAB recordings, and ready-made H and y."""
+
+from ._capture import Capture
+from ._estimates import estimate_channels
+from ._open import open_capture
+
+__all__ = ["Capture", "estimate_channels", "open_capture"]

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What can be learnt from a few frames of a capture: its channels and its modulation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .. import receiver
+from .._constellation import Constellation
+from ._capture import Capture
+
+_CANDIDATES = ("qpsk", "16qam", "64qam")
+_FRAMES_SEARCHED = 16
+_POINTS_NEEDED = 4000
+# Log-likelihood by which the best modulation must lead the next.
+_LEAD = 15
+
+
+def spread_frames(capture: Capture, count: int) -> range:
+    """At most `count` of the chosen frames, from the whole length of the capture."""
+    step = -(-len(capture.frames) // count)
+    return capture.frames[step // 2 :: step]
+
+
+def equalize_arrays(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares points [F, S, K, U] of H [F, K, R, U] and y [F, S, K, R].
+
+    Also returns which users have any usable vector in each frame, [F, U].
+    """
+    usable = np.isfinite(channel).all(axis=(2, 3), keepdims=True)
+    channel = np.where(usable, channel, 0).astype(complex)
+    heard = np.isfinite(received).all(axis=3) & received.any(axis=3)
+    received = np.where(heard[..., None], received, 0).transpose(0, 2, 3, 1)
+    adjoint = channel.conj().swapaxes(2, 3)
+    gram = adjoint @ channel
+    # A trace of loading keeps rank-deficient channels solvable.
+    loading = 1e-9 * np.trace(gram, axis1=2, axis2=3).real + 1e-200
+    gram += loading[..., None, None] * np.eye(gram.shape[-1])
+    points = np.linalg.solve(gram, adjoint @ received).transpose(0, 3, 1, 2)
+    return points, (channel.any(axis=2) & heard.any(axis=1)[..., None]).any(axis=1)
+
+
+def _receiver(capture: Capture, modulation: str) -> "receiver.Receiver":
+    assert capture.layout is not None
+    return receiver.Receiver(
+        capture.layout,
+        capture.num_antennas,
+        modulation=modulation,
+        labelling=capture.labelling,
+        refinements=0,
+    )
+
+
+def estimate_channels(capture: Capture, limit: int = 20_000) -> np.ndarray:
+    """Up to `limit` channel matrices [matrix, antenna, user], from frames all over the capture.
+
+    Antennas and users that are never heard are left out, and so are frames that lack one of
+    the others.
+    """
+    if limit < 1:
+        raise ValueError(f"limit must be at least 1, not {limit}")
+    frames = spread_frames(capture, -(-limit // capture.num_subcarriers))
+    if capture.layout is None:
+        channels = np.concatenate([capture.read(frame)[0] for frame in frames])
+    else:
+        front_end = _receiver(capture, capture.modulation)
+        results = (front_end.process(capture.read(frame)) for frame in frames)
+        channels = np.concatenate([result.channel * (result.valid != 0) for result in results])
+    heard = np.isfinite(channels) & (channels != 0)
+    antennas, users = heard.any(axis=(0, 2)), heard.any(axis=(0, 1))
+    complete = heard[:, antennas][:, :, users].all(axis=(1, 2))
+    if not users.any() or not complete.any():
+        raise ValueError(f"{capture.paths[0]}: no frame has every user on every antenna")
+    return channels[complete][:limit][:, antennas][:, :, users].astype(np.complex64)
+
+
+def _equalized_frames(capture: Capture) -> Iterator[np.ndarray]:
+    # Decisions on the densest grid pull the receiver's tracking least.
+    front_end = _receiver(capture, _CANDIDATES[-1]) if capture.layout else None
+    for frame in spread_frames(capture, _FRAMES_SEARCHED if front_end else _POINTS_NEEDED):
+        item = capture.read(frame)
+        if front_end:
+            result = front_end.process(item)
+            points, valid = result.equalized, result.valid != 0
+        else:
+            (points,), (valid,) = equalize_arrays(item[0][None], item[1][None])
+        yield points[..., valid].ravel()
+
+
+def _likelihood(points: np.ndarray, modulation: str) -> float:
+    """The log-likelihood of a square constellation in Gaussian noise of the best-fitting power."""
+    levels = np.unique(Constellation(modulation).points.real.round(5))
+    axes = np.concatenate([points.real, points.imag])
+    distances = np.subtract.outer(axes, levels) ** 2
+    return max(
+        np.sum(logsumexp(-distances / (2 * variance), axis=1) - np.log(len(levels) * variance**0.5))
+        for variance in np.geomspace(1e-4, 0.5, 40)
+    )
+
+
+def estimate_modulation(capture: Capture) -> str:
+    """Recognises the modulation from equalised samples; the truth plays no part."""
+    points = np.zeros(0, complex)
+    for more in _equalized_frames(capture):
+        points = np.concatenate([points, more[(abs(more) < 3) & (more != 0)]])[:_POINTS_NEEDED]
+        if len(points) == _POINTS_NEEDED:
+            break
+    if len(points):
+        ranked = sorted((_likelihood(points, name), name) for name in _CANDIDATES)
+        (second, _), (best, name) = ranked[-2:]
+        if best - second > _LEAD:
+            if name != capture._doubtful_modulation:
+                capture.notes.append(f"the modulation was recognised from the samples: {name}")
+            return name
+    if capture._doubtful_modulation:
+        return capture._doubtful_modulation
+    raise ValueError("neither the file nor its samples show the modulation; give --modulation")

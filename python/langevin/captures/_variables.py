@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Named arrays from MATLAB files (v5 to v7.3) and NumPy's .npz, checked before they are loaded."""
+
+import math
+import warnings
+import zipfile
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+import h5py
+import numpy as np
+import scipy.io
+
+from . import _hdf5, _limits
+
+_MATLAB_NUMBERS = ("double", "single", "int8", "int16", "int32", "int64")
+_MAX_TEXT = 64
+
+
+class Variables(ABC):
+    """`shapes` lists the numeric variables, as MATLAB or NumPy shows them."""
+
+    format: str
+    shapes: dict[str, tuple[int, ...]]
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def numbers(self, name: str) -> np.ndarray:
+        """The variable, as complex64."""
+        _limits.check_array(name, self.shapes[name], 16, self.path.stat().st_size)
+        values = self._load(name)
+        if values.dtype.kind not in "cfiu" or values.size != math.prod(self.shapes[name]):
+            raise ValueError(f"{name} is not a plain array of numbers")
+        with np.errstate(over="ignore", invalid="ignore"):
+            return values.astype(np.complex64, copy=False)
+
+    @abstractmethod
+    def text(self, name: str) -> str:
+        """A short text variable, or "" if there is none."""
+
+    @abstractmethod
+    def _load(self, name: str) -> np.ndarray: ...
+
+
+class NpzVariables(Variables):
+    format = "NumPy"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.shapes = {}
+        self._texts = set()
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.namelist():
+                if not member.endswith(".npy"):
+                    continue
+                with archive.open(member) as file:
+                    if np.lib.format.read_magic(file) == (1, 0):
+                        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+                    else:
+                        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+                if dtype.kind in "cfiu":
+                    self.shapes[member[:-4]] = shape
+                elif dtype.kind == "U" and shape in ((), (1,)) and dtype.itemsize <= 4 * _MAX_TEXT:
+                    self._texts.add(member[:-4])
+
+    def _load(self, name: str) -> np.ndarray:
+        with zipfile.ZipFile(self.path) as archive, archive.open(f"{name}.npy") as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    def text(self, name: str) -> str:
+        return str(self._load(name).item()) if name in self._texts else ""
+
+
+class MatlabVariables(Variables):
+    format = "MATLAB"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        listed = scipy.io.whosmat(path, appendmat=False, chars_as_strings=False)
+        if len({name for name, _, _ in listed}) < len(listed):
+            raise ValueError("it holds two variables of one name")
+        self.shapes = {name: shape for name, shape, kind in listed if kind in _MATLAB_NUMBERS}
+        self._texts = {
+            name
+            for name, shape, kind in listed
+            if kind == "char" and 0 < math.prod(shape) <= _MAX_TEXT
+        }
+
+    def _load(self, name: str) -> np.ndarray:
+        with warnings.catch_warnings():
+            # SciPy warns of an unreadable variable, and returns the message as its value.
+            warnings.simplefilter("ignore")
+            loaded = scipy.io.loadmat(self.path, appendmat=False, variable_names=[name])
+        return np.asarray(loaded[name])
+
+    def text(self, name: str) -> str:
+        return "".join(map(str, self._load(name).ravel())) if name in self._texts else ""
+
+
+class Matlab73Variables(Variables):
+    """These files are HDF5, with the axes reversed."""
+
+    format = "MATLAB v7.3"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.shapes = {}
+        self._texts = set()
+        with _hdf5.open_hdf5(path) as file:
+            for name in file:
+                found = _hdf5.member(file, name)
+                if not isinstance(found, h5py.Dataset) or not found.shape:
+                    continue
+                if _hdf5.Attributes(found).text("MATLAB_class") == "char":
+                    if found.size <= _MAX_TEXT and found.dtype == np.uint16:
+                        self._texts.add(name)
+                elif _is_numeric(found.dtype):
+                    self.shapes[name] = found.shape[::-1]
+
+    def _load(self, name: str) -> np.ndarray:
+        with _hdf5.open_hdf5(self.path) as file:
+            values = file[name][()].T
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+    def text(self, name: str) -> str:
+        return "".join(map(chr, self._load(name).ravel())) if name in self._texts else ""
+
+
+def _is_numeric(dtype: np.dtype) -> bool:
+    if dtype.names == ("real", "imag"):
+        return dtype.itemsize <= 16 and all(dtype[part].kind in "fi" for part in dtype.names)
+    return dtype.kind in "cfi"
