@@ -5,6 +5,9 @@ from ._load import version as __version__  # First, to explain a broken installa
 
 # isort: split
 
+from ._blocks.capture_source import capture_source
+from ._blocks.error_rate_probe import error_rate_probe
+from ._blocks.user_splitter import user_splitter
 from ._constellation import Constellation
 from ._detect import Detector, Result, Statistics, detect
 from ._mimo_detector import mimo_detector
@@ -17,6 +20,9 @@ __all__ = [
     "Schedule",
     "Statistics",
     "__version__",
+    "capture_source",
     "detect",
+    "error_rate_probe",
     "mimo_detector",
+    "user_splitter",
 ]

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: langevin_capture_source
+label: Capture Source
+category: '[Langevin]'
+flags: [python]
+
+parameters:
+-   id: capture
+    label: Capture
+    dtype: raw
+    default: capture
+-   id: repeat
+    label: Repeat
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+
+outputs:
+-   label: frames
+    dtype: ${ 'sc16' if capture.sample_type == 'sc16' else 'complex' }
+    vlen: >-
+        ${ capture.num_antennas * (capture.layout.num_slots * capture.layout.slot_len
+        if capture.layout else capture.num_subcarriers * capture.num_users) }
+-   label: received
+    dtype: complex
+    vlen: ${ capture.num_vectors * capture.num_antennas }
+    hide: ${ capture.layout is not None }
+
+asserts:
+- ${ hasattr(capture, 'num_vectors') }
+
+templates:
+    imports: from gnuradio import langevin
+    make: langevin.capture_source(${capture}, repeat=${repeat})
+
+documentation: |-
+    Reads the frames of a Capture variable from disk, one per item, as fast as they are taken.
+
+    frames: samples [slot][antenna][sample], of capture.sample_type, for the OFDM Front End.
+
+    A file of ready-made H and y gives instead the two inputs of the MIMO Detector: the channel [K][R][U] on "frames", and [S][K][R] on "received".
+
+    Each item has a tag "frame" with its number in the capture. If a read fails, the cause is logged and the stream ends.
+
+file_format: 1

@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: langevin_error_rate_probe
+label: Error Rate Probe
+category: '[Langevin]'
+flags: [show_id, python]
+
+parameters:
+-   id: num_users
+    label: Users
+    dtype: int
+    default: '8'
+-   id: num_vectors
+    label: Vectors per Frame
+    dtype: int
+    default: '480'
+-   id: window
+    label: Window (frames)
+    dtype: int
+    default: '0'
+-   id: use_valid
+    label: Valid Input
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: capture
+    label: Truth of Capture
+    dtype: raw
+    default: None
+    hide: ${ 'part' if capture is None else 'none' }
+
+inputs:
+-   label: decided
+    dtype: byte
+    vlen: ${ num_vectors * num_users }
+-   label: ${ 'sent' if capture is None else 'valid' }
+    dtype: byte
+    vlen: ${ num_vectors * num_users if capture is None else num_users }
+    hide: ${ capture is not None and not use_valid }
+-   label: valid
+    dtype: byte
+    vlen: ${ num_users }
+    hide: ${ capture is not None or not use_valid }
+
+outputs:
+-   label: ser
+    dtype: float
+    optional: true
+-   domain: message
+    id: error_rate
+    optional: true
+
+asserts:
+- ${ 1 <= num_users <= 512 }
+- ${ num_vectors >= 1 }
+- ${ window >= 0 }
+
+templates:
+    imports: from gnuradio import langevin
+    make: |-
+        langevin.error_rate_probe(
+            ${num_users}, ${num_vectors}, window=${window}, use_valid=${use_valid},
+            capture=${capture})
+
+documentation: |-
+    Counts symbol errors, one frame per item.
+
+    decided: the detector's labels, byte [vector][user].
+    sent: the transmitted labels, in the same shape. With "Truth of Capture" set to a Capture variable, they come from its truth instead.
+    valid: byte [user], from the Channel Estimator. Users with 0 are not counted.
+    ser: the symbol error rate of all users, one float per frame.
+    error_rate: per frame, a dictionary with that rate and each user's errors and symbols.
+
+    Window: counts only so many of the latest frames; 0 counts all.
+
+    A Function Probe can call error_rate(), errors(), symbols() and reset().
+
+file_format: 1
