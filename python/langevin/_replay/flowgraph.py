@@ -1,0 +1,216 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The replay flowgraph: capture source, front end, detectors, and a sink that calls back."""
+
+from __future__ import annotations
+
+import math
+import mmap
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from .. import _native, receiver
+from .._blocks.capture_source import WORK_DONE, capture_source
+from .._detect import Detector
+from .._mimo_detector import mimo_detector
+from .._settings import PYTHON_METHODS
+from ..captures import Capture
+from ..captures._estimates import equalize_arrays
+
+_SOURCE_BUFFER_BYTES = 48 << 20
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Consecutive results. The arrays are GNU Radio's buffers: copy what is to be kept."""
+
+    frames: range
+    labels: Sequence[np.ndarray]
+    """For each detector, [frame, symbol, subcarrier, user]."""
+    equalized: np.ndarray
+    """The points before any decision, in the same shape."""
+    valid: np.ndarray
+    """[frame, user]"""
+
+
+class ReplayFlowgraph:
+    """`detectors` holds the options of each detector. They share one front end."""
+
+    def __init__(
+        self,
+        capture: Capture,
+        detectors: Sequence[Mapping[str, Any]],
+        on_decisions: Callable[[Decisions], None],
+        refinements: int | None = None,
+        threads: int = 0,
+    ) -> None:
+        self._graph = graph = gr.top_block("replay")
+        if capture.layout is None:
+            self._source = feeder = capture_source(capture)
+            self._detectors = [_array_detector(capture, options) for options in detectors]
+            side_ports = (0, 1)
+        else:
+            antennas = _antennas_for_small_buffer(capture)
+            self._source = capture_source(capture, num_antennas=antennas)
+            feeder = receiver.uplink_front_end(
+                capture.layout,
+                antennas,
+                modulation=capture.modulation,
+                labelling=capture.labelling,
+                sample_type=capture.sample_type,
+                threads=threads,
+                **({} if refinements is None else {"refinements": refinements}),
+            )
+            graph.connect(self._source, feeder)
+            self._detectors = [_front_end_detector(capture, feeder, each) for each in detectors]
+            side_ports = (2, 3)
+
+        self._sink = _DecisionSink(capture, len(detectors), on_decisions)
+        for index, port in enumerate(side_ports):
+            graph.connect((feeder, port), (self._sink, index))
+        for index, detector in enumerate(self._detectors, len(side_ports)):
+            graph.connect((feeder, 0), (detector, 0))
+            graph.connect((feeder, 1), (detector, 1))
+            graph.connect((detector, 0), (self._sink, index))
+
+    @property
+    def frames_done(self) -> int:
+        return self._sink.frames_done
+
+    @property
+    def read_error(self) -> Exception | None:
+        return self._source.error
+
+    def run(self, stop: threading.Event, on_progress: Callable[[int], object]) -> None:
+        """Runs to the end of the capture, to the first unreadable frame, or until `stop` is set."""
+        self._graph.start()
+        waiter = threading.Thread(target=self._graph.wait, daemon=True)
+        waiter.start()
+        try:
+            while waiter.is_alive() and not stop.is_set() and not self._failures():
+                waiter.join(_POLL_SECONDS)
+                on_progress(self.frames_done)
+        finally:
+            if waiter.is_alive():
+                self._graph.stop()
+                waiter.join()
+        for failure in self._failures():
+            raise failure
+
+    def _failures(self) -> list[Exception]:
+        in_python = [b for b in (self._sink, *self._detectors) if isinstance(b, _GuardedBlock)]
+        return [block.failure for block in in_python if block.failure]
+
+
+def _antennas_for_small_buffer(capture: Capture) -> int:
+    """GNU Radio rounds a buffer up to whole pages, which can multiply it by 1024.
+
+    A few all-zero antennas, which the receiver leaves out, give the item a rounder size.
+    """
+    ((dtype, shape),) = capture._item_types(1)
+    per_antenna = math.prod(shape) * np.dtype(dtype).itemsize
+
+    def buffer_bytes(antennas: int) -> int:
+        item = antennas * per_antenna
+        return max(_SOURCE_BUFFER_BYTES, 4 * item, math.lcm(item, mmap.PAGESIZE))
+
+    most = min(2 * capture.num_antennas, _native.max_antennas)
+    return min(range(capture.num_antennas, most + 1), key=buffer_bytes)
+
+
+def _array_detector(capture: Any, options: Mapping[str, Any]) -> Any:
+    shape = (capture.num_antennas, capture.num_users, capture.num_subcarriers, capture.num_symbols)
+    make = _LearnedDetector if options["method"] in PYTHON_METHODS else mimo_detector
+    return make(
+        *shape, capture.modulation, capture.noise_var, labelling=capture.labelling, **options
+    )
+
+
+def _front_end_detector(capture: Capture, front_end: Any, options: Mapping[str, Any]) -> Any:
+    if options["method"] not in PYTHON_METHODS:
+        return front_end.make_detector(**options)
+    # The front end gives a whitened square system for each vector.
+    shape = (capture.num_users, capture.num_users, capture.num_vectors, 1)
+    return _LearnedDetector(*shape, capture.modulation, 1.0, labelling=capture.labelling, **options)
+
+
+class _GuardedBlock(gr.sync_block):
+    """Keeps an exception for the main thread; raised in `work`, it would hang the flowgraph."""
+
+    failure: Exception | None = None
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        try:
+            self._process(inputs, outputs)
+        except Exception as error:
+            self.failure = error
+            return WORK_DONE
+        return len(inputs[0])
+
+    def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        raise NotImplementedError
+
+
+class _LearnedDetector(_GuardedBlock):
+    """`mimo_detector` for the methods that run in Python."""
+
+    def __init__(
+        self,
+        antennas: int,
+        users: int,
+        subcarriers: int,
+        symbols: int,
+        modulation: str,
+        noise_var: Any,
+        **options: Any,
+    ) -> None:
+        self._shapes = (subcarriers, antennas, users), (symbols, subcarriers, antennas)
+        super().__init__(
+            "learned_detector",
+            [(np.complex64, (math.prod(shape),)) for shape in self._shapes],
+            [(np.uint8, (symbols * subcarriers * users,))],
+        )
+        self._detector = Detector(antennas, users, modulation=modulation, **options)
+        self._noise_var = noise_var
+
+    def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        for channel, received, labels in zip(*inputs, outputs[0], strict=True):
+            H, y = channel.reshape(self._shapes[0]), received.reshape(self._shapes[1])
+            result = self._detector.detect(H, y.swapaxes(0, 1), self._noise_var)
+            labels[:] = result.indices.swapaxes(0, 1).ravel()
+
+
+class _DecisionSink(_GuardedBlock):
+    """Inputs 0 and 1 are equalised points and valid flags, or for ready-made arrays H and y."""
+
+    def __init__(
+        self, capture: Capture, num_detectors: int, on_decisions: Callable[[Decisions], None]
+    ) -> None:
+        self._shape = (capture.num_symbols, capture.num_subcarriers, capture.num_users)
+        self._side_types = (
+            [(np.complex64, self._shape), (np.uint8, (capture.num_users,))]
+            if capture.layout
+            else capture._item_types(capture.num_antennas)
+        )
+        types = self._side_types + [(np.uint8, self._shape)] * num_detectors
+        super().__init__("decision_sink", [(t, (math.prod(shape),)) for t, shape in types], None)
+        self.frames_done = 0
+        self._capture = capture
+        self._on_decisions = on_decisions
+
+    def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        count = len(inputs[0])
+        side = [
+            port.reshape(count, *shape)
+            for port, (_, shape) in zip(inputs, self._side_types, strict=False)
+        ]
+        equalized, valid = side if self._capture.layout else equalize_arrays(*side)
+        frames = self._capture.frames[self.frames_done : self.frames_done + count]
+        labels = [port.reshape(count, *self._shape) for port in inputs[2:]]
+        self._on_decisions(Decisions(frames, labels, equalized, valid != 0))
+        self.frames_done += count

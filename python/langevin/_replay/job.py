@@ -1,0 +1,155 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The replay of one capture, from its files to its report. A job can be sent to a worker."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._constellation import Constellation
+from .._files import atomic_output, check_output
+from .._text import printable
+from ..captures import Capture, estimate_channels, open_capture
+from ..captures._hdf5 import create_hdf5
+from .flowgraph import Decisions, ReplayFlowgraph
+from .result_file import ResultFile
+from .score import Score
+
+Report = dict[str, Any]
+Progress = Callable[[int, int], object]
+
+
+@dataclass(frozen=True)
+class Job:
+    paths: Sequence[Path]
+    detectors: Mapping[str, Mapping[str, Any]]
+    """The options of each detector, by its name in the report. The first one's go to `out`."""
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """Options of `open_capture`."""
+    only_users: Sequence[int] | None = None
+    refinements: int | None = None
+    threads: int = 0
+    out: Path | None = None
+    plot: Path | None = None
+    channels: Path | None = None
+
+
+def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Report, Score]:
+    """Whether it is stopped or meets an unreadable frame, it keeps the frames done so far."""
+    if job.plot:
+        from . import plot  # Matplotlib takes longer to import than many captures to replay.
+
+        plot.check_plot_format(job.plot)
+    with open_capture(job.paths, **job.reading) as capture:
+        inputs = [*capture.paths, *(capture.truth.paths if capture.truth else ())]
+        for output in filter(None, (job.out, job.plot, job.channels)):
+            check_output(output, inputs)
+        report, score = _decide(job, capture, stop, on_progress)
+        if job.plot:
+            with atomic_output(job.plot) as partial:
+                plot.draw(partial, score, f"{capture.paths[0].name}: {describe_size(report)}")
+        if job.channels and report["complete"]:
+            with atomic_output(job.channels) as partial, partial.open("wb") as file:
+                np.save(file, estimate_channels(capture))
+    return report, score
+
+
+def describe_size(report: Report) -> str:
+    counts = {"antenna": report["antennas"], "user": report["num_users"], "frame": report["frames"]}
+    parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+    return ", ".join([*parts, report["modulation"]])
+
+
+def _decide(
+    job: Job, capture: Capture, stop: threading.Event, on_progress: Progress
+) -> tuple[Report, Score]:
+    users = sorted(set(job.only_users or range(capture.num_users)))
+    if users[-1] >= capture.num_users:
+        raise ValueError(
+            f"{capture.paths[0]}: there is no user {users[-1]}; "
+            f"its users are 0 to {capture.num_users - 1}"
+        )
+    points = Constellation(capture.modulation, capture.labelling).points
+    score = Score(capture, users, points, list(job.detectors))
+    results: ResultFile | None = None
+
+    def on_decisions(decisions: Decisions) -> None:
+        score.add(decisions)
+        if results:
+            results.write(
+                decisions.frames, decisions.labels[0][..., users], decisions.valid[:, users]
+            )
+
+    detectors = [{**options, "threads": job.threads} for options in job.detectors.values()]
+    graph = ReplayFlowgraph(capture, detectors, on_decisions, job.refinements, job.threads)
+    with ExitStack() as output:
+        if job.out:
+            file = output.enter_context(create_hdf5(output.enter_context(atomic_output(job.out))))
+            attributes = {
+                "capture": printable(capture.paths[0].name),
+                "detector": next(iter(job.detectors)),
+                "modulation": capture.modulation,
+                "labelling": capture.labelling,
+            }
+            results = ResultFile(file, capture, users, points, attributes)
+        started = time.perf_counter()
+        graph.run(stop, lambda done: on_progress(done, len(capture.frames)))
+        seconds = time.perf_counter() - started
+        if not graph.frames_done:
+            # Nothing is worth replacing an earlier result with.
+            raise graph.read_error or KeyboardInterrupt
+        complete = graph.frames_done == len(capture.frames)
+        if results:
+            every_frame = complete and job.reading.get("frames") is None
+            last = capture.frames[graph.frames_done - 1]
+            results.finish(capture.num_frames if every_frame else last + 1, complete)
+
+    report = {
+        "paths": [str(path) for path in capture.paths],
+        "format": capture.format,
+        "antennas": capture.num_antennas,
+        "num_users": capture.num_users,
+        "modulation": capture.modulation,
+        "frames": graph.frames_done,
+        "complete": complete,
+        "vectors": graph.frames_done * capture.num_vectors,
+        "seconds": seconds,
+        "truth": capture.truth.source if capture.truth else None,
+        **score.summary(),
+    }
+    report["notes"] = [*capture.notes, *_warnings(report, len(points))]
+    if graph.read_error:
+        report["error"] = f"{graph.read_error}; the first {graph.frames_done} frames were kept"
+    return report, score
+
+
+def _warnings(report: Report, num_points: int) -> list[str]:
+    warnings = []
+    if not any(user["valid_frames"] for user in report["users"]):
+        warnings.append("no user was heard in any frame")
+    elif report["truth"] and not report["symbols"]:
+        warnings.append("the truth covers none of the decided symbols")
+    rates = zip(report["users"], report["detectors"][0]["user_ser"], strict=True)
+    guessed = [str(user["user"]) for user, ser in rates if ser and ser > 0.9 * (1 - 1 / num_points)]
+    if guessed:
+        warnings.append(
+            f"user {', '.join(guessed)}: no better than guessing; is the truth from another run?"
+        )
+    return warnings
+
+
+def try_replay(
+    job: Job, stop: threading.Event | None = None, on_progress: Progress = lambda *_: None
+) -> Report:
+    """A capture that cannot be replayed gives a report with an "error", so others go on."""
+    try:
+        return replay(job, stop or threading.Event(), on_progress)[0]
+    except (ValueError, OSError, MemoryError) as error:
+        return {"paths": [str(path) for path in job.paths], "error": str(error) or repr(error)}

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Draws a replay: constellations, and where the errors lie."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._text import plot_text
+from .score import Score
+
+_COLUMNS = 8
+_MAX_PANELS = 32
+_MAX_FRAME_BINS = 200
+# Told apart also with impaired colour vision.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+
+
+def check_plot_format(path: Path) -> None:
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"cannot draw {path}: name a .png, .pdf or .svg file")
+
+
+def draw(path: Path, score: Score, title: str, max_panels: int = _MAX_PANELS) -> None:
+    panels = min(len(score.users), max_panels)
+    columns = min(panels, _COLUMNS)
+    rows = -(-panels // columns)
+    scored = bool(score.scored.by_user.any())
+    heights = [rows * min(3.2, 12.5 / columns) + 0.5] + [5.6] * scored
+    figure = Figure(figsize=(12, sum(heights) + 0.4), layout="constrained")
+    figure.suptitle(plot_text(title), fontweight="bold")
+    parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
+
+    caption = "Equalised points"
+    if panels < len(score.users):
+        caption += f" of the first {panels} of {len(score.users)} users"
+    caption += f"; red where {score.detectors[0]} was wrong" if scored else "; no truth"
+    parts[0].suptitle(caption, fontsize="medium")
+    axes = parts[0].subplots(rows, columns, squeeze=False).ravel()
+    points, wrong = score.sampled_points()
+    for column, panel in enumerate(axes[:panels]):
+        _constellation(panel, points[:, column], wrong[:, column], score.points)
+        panel.set_title(f"user {score.users[column]}", fontsize="small", pad=2)
+    for panel in axes[panels:]:
+        panel.set_axis_off()
+
+    if scored:
+        by_user, by_subcarrier, by_frame, histogram = parts[1].subplots(2, 2).ravel()
+        _rates(by_user, score, "user", np.array(score.users), linestyle="none", marker="o")
+        _rates(by_subcarrier, score, "subcarrier", np.arange(len(score.scored.by_subcarrier)))
+        _rates(by_frame, score, "frame", np.array(score.frames[: score.frames_done]))
+        _histogram(histogram, score)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path, dpi=100)
+
+
+def _colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def _constellation(axes: Axes, points: np.ndarray, wrong: np.ndarray, ideal: np.ndarray) -> None:
+    for chosen, colour, size, alpha in ((~wrong, "0.35", 2, 0.45), (wrong, "red", 4, 0.9)):
+        shown = points[chosen]
+        axes.scatter(shown.real, shown.imag, size, colour, alpha=alpha, linewidths=0)
+    axes.scatter(ideal.real, ideal.imag, 12, _COLOURS[0], marker="+", linewidths=0.8)
+    axes.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), xticks=[], yticks=[], aspect="equal")
+
+
+def _rates(axes: Axes, score: Score, along: str, positions: np.ndarray, **style: object) -> None:
+    step = -(-len(positions) // _MAX_FRAME_BINS) if along == "frame" else 1
+    starts = np.arange(0, len(positions), step)
+
+    def binned(counts: object) -> np.ndarray:
+        return np.add.reduceat(
+            getattr(counts, f"by_{along}")[: len(positions)].astype(float), starts
+        )
+
+    scored = binned(score.scored)
+    style = {"marker": ".", "linewidth": 1, "markersize": 4, **style}
+    for index, (name, errors) in enumerate(zip(score.detectors, score.errors, strict=True)):
+        rate = binned(errors) / np.where(scored > 0, scored, np.nan)
+        axes.plot(positions[starts], rate, color=_colour(index), label=name, clip_on=False, **style)
+    # Linear below one error, so that no errors can be drawn too.
+    axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(1 / scored.max())), linscale=0.4)
+    axes.set_ylim(0, min(1, max(3 * axes.dataLim.ymax, 10 / scored.max())))
+    label = {"subcarrier": "data subcarrier"}.get(along, along)
+    axes.set(xlabel=label if step == 1 else f"{label} (in groups of {step})", ylabel="SER")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(alpha=0.3)
+
+
+def _histogram(axes: Axes, score: Score) -> None:
+    """As in the paper, one observation is one OFDM symbol and subcarrier."""
+    scored = score.scored.by_place.any(axis=2)
+    counts = [errors.by_place.sum(axis=2)[scored] for errors in score.errors]
+    most = max(int(each.max()) for each in counts)
+    width = most // 60 + 1
+    edges = np.arange(0, most + width + 1, width) - 0.5
+    for index, (name, each) in enumerate(zip(score.detectors, counts, strict=True)):
+        rate = each.sum() / score.scored.by_user.sum()
+        axes.hist(each, edges, color=_colour(index), alpha=0.65, label=f"{name}: SER {rate:.2e}")
+    axes.set(xlabel="errors per OFDM symbol and subcarrier, all frames and users", ylabel="count")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend()

@@ -1,0 +1,139 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Counts errors as frames go by, in memory that hardly grows with their number."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..captures import Capture
+from ..captures._truth import UNKNOWN
+from .flowgraph import Decisions
+
+_KEPT_POINTS = 1500
+_BITS_SET = np.array([label.bit_count() for label in range(256)], np.uint8)
+
+
+class Counts:
+    """Symbols, counted by their place in the frame and by frame."""
+
+    def __init__(self, shape: tuple[int, int, int], frames: int) -> None:
+        self.by_place = np.zeros(shape, np.int64)
+        self.by_frame = np.zeros(frames, np.int32)
+
+    def add(self, rows: slice, flags: np.ndarray) -> None:
+        self.by_place += flags.sum(axis=0)
+        self.by_frame[rows] = flags.sum(axis=(1, 2, 3))
+
+    @property
+    def by_user(self) -> np.ndarray:
+        return self.by_place.sum(axis=(0, 1))
+
+    @property
+    def by_subcarrier(self) -> np.ndarray:
+        return self.by_place.sum(axis=(0, 2))
+
+
+class Score:
+    """Only valid users are scored. Every detector is scored on the same symbols."""
+
+    def __init__(
+        self, capture: Capture, users: Sequence[int], points: np.ndarray, detectors: Sequence[str]
+    ) -> None:
+        self.users, self.points, self.detectors = list(users), points, list(detectors)
+        self.frames = capture.frames
+        self.frames_done = 0
+        self.reference = capture._reference()
+        shape = (capture.num_symbols, capture.num_subcarriers, len(users))
+        self.scored = Counts(shape, len(self.frames))
+        self.errors = [Counts(shape, len(self.frames)) for _ in detectors]
+        self._bit_errors = np.zeros(len(detectors), np.int64)
+        # Without truth, how far detectors disagree is all there is to compare.
+        self._disagreements = np.zeros(len(detectors), np.int64)
+        self._valid_frames = np.zeros(len(users), np.int64)
+        self._error_energy = np.zeros(len(users))
+        self._measured = np.zeros(len(users), np.int64)
+
+        self._rng = np.random.default_rng(0)
+        self._keep_share = min(1, _KEPT_POINTS / (len(self.frames) * capture.num_vectors))
+        self._kept: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def add(self, decisions: Decisions) -> None:
+        rows = slice(self.frames_done, self.frames_done + len(decisions.frames))
+        labels = [each[..., self.users] for each in decisions.labels]
+        valid = decisions.valid[:, self.users]
+        present = np.broadcast_to(valid[:, None, None, :], labels[0].shape)
+        self._valid_frames += valid.sum(axis=0)
+        for index, other in enumerate(labels[1:], 1):
+            self._disagreements[index] += np.count_nonzero(present & (other != labels[0]))
+
+        sent = self._sent(decisions)
+        scored = present & (sent != UNKNOWN)
+        self.scored.add(rows, scored)
+        wrong = [scored & (decided != sent) for decided in labels]
+        for index, (decided, flags) in enumerate(zip(labels, wrong, strict=True)):
+            self.errors[index].add(rows, flags)
+            self._bit_errors[index] += _BITS_SET[decided[flags] ^ sent[flags]].sum(dtype=np.int64)
+
+        equalized = decisions.equalized[..., self.users]
+        measured = present & np.isfinite(equalized) & (equalized != 0)
+        distance = abs(equalized - self.points[np.where(scored, sent, labels[0])])
+        energy = np.square(np.where(measured, distance, 0), dtype=float)
+        self._error_energy += energy.sum(axis=(0, 1, 2))
+        self._measured += measured.sum(axis=(0, 1, 2))
+
+        keep = self._rng.random(measured.shape[:3]) < self._keep_share
+        if keep.any():
+            self._kept.append((np.where(measured[keep], equalized[keep], np.nan), wrong[0][keep]))
+        self.frames_done = rows.stop
+
+    def _sent(self, decisions: Decisions) -> np.ndarray:
+        if self.reference is None:
+            return np.full(len(self.users), UNKNOWN) + np.zeros_like(decisions.labels[0][..., :1])
+        frames = zip(decisions.frames, decisions.labels[0], strict=True)
+        return np.array([self.reference.labels(*frame) for frame in frames])[..., self.users]
+
+    def sampled_points(self) -> tuple[np.ndarray, np.ndarray]:
+        """Equalised points [point, user], and where the first detector was wrong."""
+        if not self._kept:
+            return np.zeros((0, len(self.users)), complex), np.zeros((0, len(self.users)), bool)
+        points, wrong = zip(*self._kept, strict=True)
+        return np.concatenate(points), np.concatenate(wrong)
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values for JSON. A rate that could not be measured is None."""
+        scored = self.scored.by_user
+        total = int(scored.sum())
+        bits = total * (len(self.points).bit_length() - 1)
+        users = []
+        for column, user in enumerate(self.users):
+            power = _ratio(self._error_energy[column], self._measured[column])
+            users.append(
+                {
+                    "user": user,
+                    "valid_frames": int(self._valid_frames[column]),
+                    "symbols": int(scored[column]),
+                    "evm": None if power is None else power**0.5,
+                }
+            )
+        detectors = [
+            {
+                "name": name,
+                "errors": int(errors.by_user.sum()) if total else None,
+                "ser": _ratio(errors.by_user.sum(), total),
+                "ber": _ratio(bit_errors, bits),
+                "user_errors": errors.by_user.tolist() if total else None,
+                "user_ser": [_ratio(*pair) for pair in zip(errors.by_user, scored, strict=True)],
+                "differs_from_first": int(differences),
+            }
+            for name, errors, bit_errors, differences in zip(
+                self.detectors, self.errors, self._bit_errors, self._disagreements, strict=True
+            )
+        ]
+        return {"symbols": total, "users": users, "detectors": detectors}
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None

@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Shows a replay in the terminal: its progress, then its table."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+
+from .._replay.job import Progress as OnProgress
+from .._replay.job import Report, describe_size
+from .._text import printable, rich_text
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[OnProgress]:
+    """On standard error, and only if that is a terminal."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(rich_text(label), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def rate_text(rate: float | None) -> str:
+    return "-" if rate is None else f"{rate:.2e}" if rate else "0"
+
+
+def print_report(report: Report) -> None:
+    print(printable(f"{' + '.join(report['paths'])}"))
+    print(f"{report['format']}: {describe_size(report)}")
+    detectors, scored = report["detectors"], report["symbols"] > 0
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    headers = ["user", "valid frames", "EVM"]
+    headers += ["symbols", *(f"SER {each['name']}" for each in detectors)] if scored else []
+    for header in headers:
+        table.add_column(header, justify="right", overflow="fold")
+    for column, user in enumerate(report["users"]):
+        evm = "-" if user["evm"] is None else f"{user['evm']:.1%}"
+        rates = [rate_text(each["user_ser"][column]) for each in detectors]
+        cells = [str(user["user"]), str(user["valid_frames"]), evm, str(user["symbols"]), *rates]
+        table.add_row(*cells[: len(headers)])
+    if scored:
+        rates = [rate_text(each["ser"]) for each in detectors]
+        table.add_row("all", "", "", str(report["symbols"]), *rates, style="bold")
+        table.add_row("errors", "", "", "", *(str(each["errors"]) for each in detectors))
+    Console().print(table)
+
+    if scored:
+        print(f"Truth: {printable(report['truth'])}")
+    else:
+        print("No truth to score against: EVM is measured against the decisions.")
+        for each in detectors[1:]:
+            count = each["differs_from_first"]
+            print(f"{each['name']} differs from {detectors[0]['name']} in {count} symbols.")
+    rate = report["vectors"] / report["seconds"]
+    print(f"{report['vectors']:,} vectors in {report['seconds']:.2f} s ({rate:,.0f} per second)")
+    for note in report["notes"]:
+        print(f"Note: {printable(note)}")
