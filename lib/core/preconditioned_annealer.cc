@@ -2,20 +2,19 @@
 #include "core/preconditioned_annealer.h"
 
 #include <algorithm>
-#include <cstdlib>
 #include <limits>
 
 namespace gr::langevin {
 namespace {
 
-float knob(const char* name, float value) { return getenv(name) ? atof(getenv(name)) : value; }
+constexpr int steps_per_score = 8;
 
 } // namespace
 
 void preconditioned_annealer::prepare(factored_channel& channel)
 {
     const int count = channel.axes().count;
-    // One Hessian, that of the middle level, serves the whole narrow anneal.
+    // One Hessian serves the whole narrow anneal.
     const auto prior_variance = static_cast<float>(d_plan.smoothing * d_plan.smoothing);
     d_inverse_prior.assign(channel.axes().top.size(), 1 / prior_variance);
     channel.solve(d_plan.noise_inflation * d_plan.noise_inflation * channel.batch().noise_var(),
@@ -24,7 +23,8 @@ void preconditioned_annealer::prepare(factored_channel& channel)
                   &d_chain);
     kernels::build_preconditioner(
         d_smoothed, d_chain, prior_variance, channel.batch().channel_seed(), d_preconditioner);
-    for (auto* rows : { &d_walkers.position, &d_walkers.velocity, &d_walkers.target })
+    for (auto* rows :
+         { &d_walkers.position, &d_walkers.velocity, &d_walkers.strain, &d_walkers.target })
         rows->resize(d_plan.trajectories, count);
     for (auto& rows : d_walkers.denoised)
         rows.resize(d_plan.trajectories, count);
@@ -35,17 +35,12 @@ std::int64_t preconditioned_annealer::anneal(factored_channel& channel,
                                              kernels::scored_points& found)
 {
     const int count = channel.axes().count;
-    for (int row = 0; row < d_plan.trajectories; ++row)
-        std::copy_n(channel.mmse().means[request.vector], count, d_walkers.position[row]);
-    d_walkers.velocity.fill(0);
     d_walkers.random = request.seed;
     found.levels.resize(d_plan.trajectories, count);
     found.metrics.assign(d_plan.trajectories, std::numeric_limits<float>::infinity());
 
     std::int64_t steps = 0;
     float best = std::numeric_limits<float>::infinity();
-    const int steps_per_score = knob("SCORE", 8);
-    const float power = knob("POWER", 0);
     for (int level = 0; level < d_plan.levels; ++level) {
         const double sigma = level_sigma(d_plan, level);
         kernels::walk walk{ &channel.axes(),
@@ -54,10 +49,12 @@ std::int64_t preconditioned_annealer::anneal(factored_channel& channel,
                             static_cast<float>(1 / sigma),
                             static_cast<float>(d_plan.step_size),
                             static_cast<float>(d_plan.momentum),
+                            static_cast<float>(d_plan.memory),
                             static_cast<float>(
-                                std::sqrt(2 * d_plan.temperature * d_plan.step_size) *
-                                std::pow(sigma / d_plan.sigma_last, power)),
+                                std::sqrt(2 * d_plan.temperature * sigma * d_plan.step_size)),
                             0 };
+        if (level == 0)
+            kernels::start_walk(walk, channel.mmse().means[request.vector], d_walkers);
         for (int left = request.steps_per_level; left > 0; left -= walk.steps) {
             walk.steps = std::min(left, steps_per_score);
             kernels::run_walk(walk, d_walkers);

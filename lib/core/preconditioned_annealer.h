@@ -8,8 +8,8 @@
 
 namespace gr::langevin {
 
-/// The short anneal: Langevin steps with momentum, preconditioned by the Hessian, that start at
-/// the MMSE point and keep the best point seen.
+/// The short anneal: Langevin steps with momentum and memory, preconditioned by the Hessian, that
+/// start at the MMSE point and keep the best point seen.
 class preconditioned_annealer : public annealer
 {
 public:

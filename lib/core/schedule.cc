@@ -20,13 +20,14 @@ schedule schedule::preset(const std::string& name)
     plan.levels = 8;
     plan.steps_per_level = 8;
     plan.trajectories = 4;
-    plan.sigma_first = 0.55;
+    plan.sigma_first = 0.95;
     plan.sigma_last = 0.3;
-    plan.step_size = 1.25;
-    plan.temperature = 0.28;
-    plan.momentum = 0.1;
-    plan.noise_inflation = 1.36;
-    plan.smoothing = 0.5;
+    plan.step_size = 1.4;
+    plan.temperature = 0.04;
+    plan.momentum = 0.27;
+    plan.memory = 1;
+    plan.noise_inflation = 1.45;
+    plan.smoothing = 0.45;
     plan.rounds = 6;
     plan.agreement = 3;
     plan.screening = true;
@@ -65,6 +66,7 @@ void schedule::check() const
             step_size);
     require_range("temperature", temperature, 0.0, 1e3);
     require_range("momentum", momentum, 0.0, 0.99);
+    require_range("memory", memory, 0.0, 1.0);
     require_range("noise_inflation", noise_inflation, 0.1, 100.0);
     require_range("smoothing", smoothing, 0.01, 100.0);
     require_range("rounds", rounds, 1, 14);

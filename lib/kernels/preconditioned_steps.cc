@@ -85,9 +85,9 @@ void build_preconditioner(const gaussian& smoothed,
     mix_kicks(chain, seed, result.kicks);
 }
 
-/// Stores D(x) in fixed point. At these noise levels only the two nearest levels count, and a
-/// clipped line serves as well as their tanh.
-HWY_INLINE void store_denoised(floats x, floats top, floats sharpness, std::int16_t* out)
+/// D(x). At these noise levels only the two nearest levels count, and a clipped line serves as
+/// well as their tanh.
+HWY_INLINE floats denoise(floats x, floats top, floats sharpness)
 {
     const auto one = hn::Set(d, 1.0F);
     // All used axes have an even number of levels, so their midpoints are even numbers. Adding
@@ -96,11 +96,30 @@ HWY_INLINE void store_denoised(floats x, floats top, floats sharpness, std::int1
     const auto midpoint = hn::Sub(hn::Add(x, rounder), rounder);
     const auto lean = hn::Mul(hn::Sub(x, midpoint), sharpness);
     const auto mean = hn::Add(midpoint, hn::Min(hn::Max(lean, hn::Neg(one)), one));
-    const auto bounded = hn::Min(hn::Max(mean, hn::Neg(top)), top);
+    return hn::Min(hn::Max(mean, hn::Neg(top)), top);
+}
+
+HWY_INLINE void store_fixed_point(floats level, std::int16_t* out)
+{
     const hn::Rebind<std::int16_t, decltype(di)> narrow;
-    hn::Store(hn::DemoteTo(narrow, hn::NearestInt(hn::Mul(bounded, hn::Set(d, level_scale)))),
-              narrow,
-              out);
+    hn::Store(
+        hn::DemoteTo(narrow, hn::NearestInt(hn::Mul(level, hn::Set(d, level_scale)))), narrow, out);
+}
+
+void start_walk(const walk& settings, const float* start, walkers& state)
+{
+    for (int column = 0; column < state.position.stride(); column += lanes) {
+        const auto x = hn::Load(d, start + column);
+        const auto denoised = denoise(x,
+                                      hn::LoadU(d, settings.alphabet->top.data() + column),
+                                      hn::Set(d, settings.sharpness));
+        for (int row = 0; row < state.position.rows(); ++row) {
+            hn::Store(x, d, state.position[row] + column);
+            hn::Store(hn::Zero(d), d, state.velocity[row] + column);
+            hn::Store(hn::Zero(d), d, state.strain[row] + column);
+            store_fixed_point(denoised, state.denoised[0][row] + column);
+        }
+    }
 }
 
 /// Moves up to four trajectories; they are one register tile of the product.
@@ -117,18 +136,13 @@ HWY_INLINE void walk_rows(const walk& settings, walkers& state, int first, int r
     const auto sharpness = hn::Set(d, settings.sharpness);
     const auto step_size = hn::Set(d, settings.step_size);
     const auto momentum = hn::Set(d, settings.momentum);
+    const auto memory = hn::Set(d, settings.memory);
     float* const position = state.position[first];
     float* const velocity = state.velocity[first];
+    float* const strain = state.strain[first];
     float* const target = state.target[first];
     std::int16_t* current = state.denoised[0][first];
     std::int16_t* next = state.denoised[1][first];
-
-    for (int row = 0; row < rows; ++row)
-        for (int column = 0; column < stride; column += lanes)
-            store_denoised(hn::Load(d, position + row * stride + column),
-                           hn::LoadU(d, top + column),
-                           sharpness,
-                           current + row * stride + column);
 
     for (int step = settings.steps; step > 0; --step) {
         const float* kicks[8];
@@ -163,7 +177,11 @@ HWY_INLINE void walk_rows(const walk& settings, walkers& state, int first, int r
                 hn::Store(goal, d, target + at);
             hn::Store(move, d, velocity + at);
             hn::Store(hn::Add(x, move), d, position + at);
-            store_denoised(hn::Add(x, move), hn::LoadU(d, top + column), sharpness, next + at);
+            const auto strained = hn::Add(hn::Add(x, hn::Load(d, strain + at)), move);
+            const auto denoised = denoise(strained, hn::LoadU(d, top + column), sharpness);
+            const auto kept = hn::Mul(hn::Sub(strained, denoised), memory);
+            hn::Store(kept, d, strain + at);
+            store_fixed_point(hn::Sub(denoised, kept), next + at);
         });
         std::swap(current, next);
     }
@@ -174,6 +192,8 @@ void run_walk(const walk& settings, walkers& state)
     const int rows = state.position.rows();
     for (int first = 0; first < rows; first += 4)
         walk_rows(settings, state, first, std::min(4, rows - first));
+    if (settings.steps % 2 != 0)
+        std::swap(state.denoised[0], state.denoised[1]);
 }
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE
@@ -183,6 +203,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::langevin::kernels {
 
 HWY_EXPORT(build_preconditioner);
+HWY_EXPORT(start_walk);
 HWY_EXPORT(run_walk);
 
 void build_preconditioner(const gaussian& smoothed,
@@ -192,6 +213,11 @@ void build_preconditioner(const gaussian& smoothed,
                           preconditioner& result)
 {
     HWY_DYNAMIC_DISPATCH(build_preconditioner)(smoothed, chain, prior_variance, seed, result);
+}
+
+void start_walk(const walk& settings, const float* start, walkers& state)
+{
+    HWY_DYNAMIC_DISPATCH(start_walk)(settings, start, state);
 }
 
 void run_walk(const walk& settings, walkers& state)

@@ -10,6 +10,8 @@
 // With A the inverse Hessian of the smoothed posterior, b the likelihood's pull and D the
 // denoiser, the preconditioned drift A (b - G x + (D(x) - x) / s^2) equals
 // A b + A D(x) / s^2 - x. A step therefore needs one product, and no SVD.
+// A third variable u sums x - D(x), and D(x + u) - u takes the place of D(x). It pushes a
+// trajectory out of any point that it does not settle on, as in the method of multipliers.
 
 namespace gr::langevin::kernels {
 
@@ -31,8 +33,9 @@ void build_preconditioner(const gaussian& smoothed,
 struct walkers {
     matrix<float> position;
     matrix<float> velocity;
-    matrix<float> target; ///< where the drift of the last step pointed
-    matrix<std::int16_t> denoised[2];
+    matrix<float> strain;             ///< u
+    matrix<float> target;             ///< where the drift of the last step pointed
+    matrix<std::int16_t> denoised[2]; ///< of this step, and of the next
     std::uint64_t random = 0;
 };
 
@@ -43,10 +46,13 @@ struct walk {
     float sharpness;   ///< slope of the denoiser between two levels
     float step_size;
     float momentum;
-    float kick; ///< the noise of a step has covariance kick^2 A
+    float memory; ///< the share of u that a step keeps
+    float kick;   ///< the noise of a step has covariance kick^2 A
     int steps;
 };
 
+/// Puts every trajectory at rest at `start`.
+void start_walk(const walk& settings, const float* start, walkers& state);
 void run_walk(const walk& settings, walkers& state);
 
 } // namespace gr::langevin::kernels

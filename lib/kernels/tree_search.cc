@@ -326,7 +326,7 @@ void search_tree::build(const axes& alphabet, const gaussian& solved, const deci
             by_depth[later] = by_axis[axis[later]];
     }
     to_logarithms(handicap.data(), depth);
-    static const float share = getenv("GAMMA") ? atof(getenv("GAMMA")) : 0.3F;
+    const float share = getenv("GAMMA") ? atof(getenv("GAMMA")) : 0.3F;
     float later = 0;
     for (int i = depth - 1; i >= 0; --i) {
         const float own = -handicap[i];

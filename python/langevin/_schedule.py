@@ -19,7 +19,7 @@ class Schedule:
     `sigma_first` to `sigma_last`, with `steps_per_level` (T) steps of `step_size` (epsilon) at
     `temperature` (tau). `dynamic` is "spectral", the paper's Algorithm 1, or "preconditioned",
     which measures sigma in half-spacings of the constellation and also reads `momentum`,
-    `noise_inflation` and `smoothing`.
+    `memory`, `noise_inflation` and `smoothing`.
 
     A vector gets up to `rounds` anneals, each twice as long as the last, until `agreement`
     trajectories have found the best answer. With `screening`, a tree search (`tree_width`,
@@ -35,6 +35,7 @@ class Schedule:
     step_size: float = _PAPER.step_size
     temperature: float = _PAPER.temperature
     momentum: float = _PAPER.momentum
+    memory: float = _PAPER.memory
     noise_inflation: float = _PAPER.noise_inflation
     smoothing: float = _PAPER.smoothing
     rounds: int = _PAPER.rounds

@@ -21,6 +21,7 @@ struct LANGEVIN_API schedule {
 
     // Only the preconditioned dynamic reads these.
     double momentum = 0.0;
+    double memory = 0.0;          ///< share of the summed denoising error that a step keeps
     double noise_inflation = 1.0; ///< factor on the noise's standard deviation
     double smoothing = 0.5;       ///< width of the prior's peaks, in half-spacings
 
