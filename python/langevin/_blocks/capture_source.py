@@ -66,7 +66,7 @@ class capture_source(gr.sync_block):
                 self._read(frame, [port[done] for port in outputs])
             except (ValueError, OSError, MemoryError) as error:
                 self.error = error
-                gr.logger(self.alias()).error(printable(f"frame {frame}: {error}"))
+                self._log(f"frame {frame}: {error}")
                 break
             last = len(outputs) - 1
             self.add_item_tag(
@@ -75,6 +75,9 @@ class capture_source(gr.sync_block):
             self._emitted += 1
             done += 1
         return done or WORK_DONE
+
+    def _log(self, message: str) -> None:
+        gr.logger(self.alias()).error(printable(message))
 
     def _read(self, frame: int, items: list[np.ndarray]) -> None:
         views = []

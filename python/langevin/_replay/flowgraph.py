@@ -6,7 +6,8 @@ from __future__ import annotations
 import math
 import mmap
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,23 @@ class Decisions:
     """[frame, user]"""
 
 
+@contextmanager
+def errors_only_in_log() -> Iterator[None]:
+    """GNU Radio warns of every rounded buffer, on standard output, where the report belongs."""
+    log = gr.logging()
+    level = log.default_level()
+    log.set_default_level(gr.log_levels.err)
+    try:
+        yield
+    finally:
+        log.set_default_level(level)
+
+
+class _Source(capture_source):
+    def _log(self, message: str) -> None:
+        """The report tells of it."""
+
+
 class ReplayFlowgraph:
     """`detectors` holds the options of each detector. They share one front end."""
 
@@ -51,12 +69,12 @@ class ReplayFlowgraph:
     ) -> None:
         self._graph = graph = gr.top_block("replay")
         if capture.layout is None:
-            self._source = feeder = capture_source(capture)
+            self._source = feeder = _Source(capture)
             self._detectors = [_array_detector(capture, options) for options in detectors]
             side_ports = (0, 1)
         else:
             antennas = _antennas_for_small_buffer(capture)
-            self._source = capture_source(capture, num_antennas=antennas)
+            self._source = _Source(capture, num_antennas=antennas)
             feeder = receiver.uplink_front_end(
                 capture.layout,
                 antennas,

@@ -18,7 +18,7 @@ from .._files import atomic_output, check_output
 from .._text import printable
 from ..captures import Capture, estimate_channels, open_capture
 from ..captures._hdf5 import create_hdf5
-from .flowgraph import Decisions, ReplayFlowgraph
+from .flowgraph import Decisions, ReplayFlowgraph, errors_only_in_log
 from .result_file import ResultFile
 from .score import Score
 
@@ -51,7 +51,8 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
         inputs = [*capture.paths, *(capture.truth.paths if capture.truth else ())]
         for output in filter(None, (job.out, job.plot, job.channels)):
             check_output(output, inputs)
-        report, score = _decide(job, capture, stop, on_progress)
+        with errors_only_in_log():
+            report, score = _decide(job, capture, stop, on_progress)
         if job.plot:
             with atomic_output(job.plot) as partial:
                 plot.draw(partial, score, f"{capture.paths[0].name}: {describe_size(report)}")

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import logsumexp
 
-from .. import receiver
 from .._constellation import Constellation
+from ..receiver import Receiver
 from ._capture import Capture
 
 _CANDIDATES = ("qpsk", "16qam", "64qam")
@@ -41,15 +41,9 @@ def equalize_arrays(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarr
     return points, (channel.any(axis=2) & heard.any(axis=1)[..., None]).any(axis=1)
 
 
-def _receiver(capture: Capture, modulation: str) -> "receiver.Receiver":
+def _receiver(capture: Capture, modulation: str) -> Receiver:
     assert capture.layout is not None
-    return receiver.Receiver(
-        capture.layout,
-        capture.num_antennas,
-        modulation=modulation,
-        labelling=capture.labelling,
-        refinements=0,
-    )
+    return Receiver(capture.layout, capture.num_antennas, modulation, refinements=0)
 
 
 def estimate_channels(capture: Capture, limit: int = 20_000) -> np.ndarray:
