@@ -35,26 +35,6 @@ def in_burst(number: int) -> bool:
     return number % 50 >= 45
 
 
-class Source(gr.sync_block):
-    def __init__(self, rate: float) -> None:
-        sizes = SUBCARRIERS * ANTENNAS * USERS, SYMBOLS * SUBCARRIERS * ANTENNAS
-        super().__init__("source", None, [(np.complex64, size) for size in sizes])
-        self.number = 0
-        self._pause = 1 / rate
-        self._rng = np.random.default_rng(0)
-
-    def work(self, _: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        time.sleep(self._pause)
-        H = complex_gaussian(self._rng, SUBCARRIERS, ANTENNAS, USERS)
-        y = np.einsum("kru,sku->skr", H, POINTS[labels_of(self.number)])
-        y += NOISE_VAR**0.5 * complex_gaussian(self._rng, *y.shape)
-        if in_burst(self.number):
-            y[0], H[0] = np.nan, np.inf
-        outputs[0][0], outputs[1][0] = H.ravel(), y.ravel()
-        self.number += 1
-        return 1
-
-
 class Checker(gr.sync_block):
     def __init__(self) -> None:
         super().__init__("checker", [(np.uint8, SYMBOLS * SUBCARRIERS * USERS)], None)
@@ -70,9 +50,37 @@ class Checker(gr.sync_block):
         return len(inputs[0])
 
 
+class Source(gr.sync_block):
+    def __init__(self, rate: float, checker: Checker) -> None:
+        sizes = SUBCARRIERS * ANTENNAS * USERS, SYMBOLS * SUBCARRIERS * ANTENNAS
+        super().__init__("source", None, [(np.complex64, size) for size in sizes])
+        self.number = self.resent = 0
+        self._checker = checker
+        self._pause = 1 / rate
+        self._rng = np.random.default_rng(0)
+
+    def start(self) -> bool:
+        """GNU Radio empties its buffers on every start and unlock, so resend what they held."""
+        self.resent += self.number - self._checker.frames
+        self.number = self._checker.frames
+        return True
+
+    def work(self, _: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        time.sleep(self._pause)
+        H = complex_gaussian(self._rng, SUBCARRIERS, ANTENNAS, USERS)
+        y = np.einsum("kru,sku->skr", H, POINTS[labels_of(self.number)])
+        y += NOISE_VAR**0.5 * complex_gaussian(self._rng, *y.shape)
+        if in_burst(self.number):
+            y[0], H[0] = np.nan, np.inf
+        outputs[0][0], outputs[1][0] = H.ravel(), y.ravel()
+        self.number += 1
+        return 1
+
+
 class Soak:
     def __init__(self, rate: float) -> None:
-        self.source, self.checker = Source(rate), Checker()
+        self.checker = Checker()
+        self.source = Source(rate, self.checker)
         self.block = langevin.mimo_detector(ANTENNAS, USERS, SUBCARRIERS, SYMBOLS, threads=2)
         self.block.set_log_level("error")
         self.top = gr.top_block()
@@ -114,8 +122,6 @@ class Soak:
     def restart(self) -> None:
         self.top.stop()
         self.top.wait()
-        # Starting again empties GNU Radio's buffers, so resend what was in them.
-        self.source.number = self.checker.frames
         self.top.start()
 
     def perform(self, action: Callable[[], None]) -> None:
@@ -162,6 +168,7 @@ def main() -> int:
     warm, last = memory[len(memory) // 4], memory[-1]
     totals = soak.block.totals()
     print(f"{soak.checker.frames} frames, {soak.checker.wrong} lost or wrong")
+    print(f"{soak.source.resent} were resent because GNU Radio emptied its buffers")
     print(f"{totals['invalid']} invalid vectors, {totals['rejected']} rejected messages")
     print(", ".join(f"{name} × {count}" for name, count in sorted(soak.counts.items())))
     print(f"resident memory: {warm:.1f} MB after the first quarter, {last:.1f} MB at the end")
