@@ -16,7 +16,8 @@ public:
         : gr::sync_block("ofdm_front_end",
                          gr::io_signature::make(1, 1, frame_bytes(shape, type)),
                          gr::io_signature::makev(3, 3, spectra_bytes(shape))),
-          d_demodulator(shape, type, threads)
+          d_type(type),
+          d_demodulator(shape, threads)
     {
     }
 
@@ -24,6 +25,7 @@ public:
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
         d_demodulator.process(inputs[0],
+                              d_type,
                               { static_cast<sample*>(outputs[0]),
                                 static_cast<sample*>(outputs[1]),
                                 static_cast<float*>(outputs[2]) });
@@ -31,6 +33,7 @@ public:
     }
 
 private:
+    sample_type d_type;
     demodulator d_demodulator;
 };
 

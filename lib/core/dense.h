@@ -3,8 +3,8 @@
 
 #include <Eigen/Core>
 
-/// Double-precision products and factorisations. Eigen's are slow to compile, so the
-/// estimators share one instance of each.
+/// Double-precision products and factorisations for the estimators. Eigen's products cannot
+/// pick their instruction set at run time, so these use a kernel of ours.
 namespace gr::langevin::dense {
 
 using matrix = Eigen::MatrixXcd;
@@ -15,6 +15,7 @@ matrix product_adjoint(const matrix& a, const matrix& b); ///< a b^H
 
 /// The lower L with L L^H = a; NaN if `a` is not positive definite.
 matrix cholesky(const matrix& a);
+/// The diagonal must be real.
 matrix invert_lower(const matrix& lower);
 /// The lower W with W a W^H = I, for a positive definite `a`.
 matrix inverse_root(const matrix& a);

@@ -216,7 +216,8 @@ known_disturbance complete_disturbance(const disturbance& given,
         if (find_distortion) {
             const Eigen::ArrayXd before = known.distortion;
             pool.for_each(users, [&](std::int64_t user, int) {
-                known.distortion(user) = slicers[user].excess_variance(sums.seen[user]);
+                known.distortion(user) =
+                    slicers[user].excess_variance(sums.seen[user], before(user));
             });
             const Eigen::ArrayXd after = known.distortion;
             change = std::max(change, (after - before).abs().sum() / (after.sum() + noise_floor));

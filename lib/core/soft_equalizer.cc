@@ -50,8 +50,6 @@ soft_symbols equalize_softly(const matched_vectors& vectors,
     soft_symbols soft;
     soft.seen.resize(users, symbols);
     soft.seen_var.resize(users, symbols);
-    soft.mean.resize(users, symbols);
-    soft.variance.resize(users, symbols);
 
     for (int round = 0;; ++round) {
         dense::matrix precision = vectors.gram;
@@ -70,16 +68,15 @@ soft_symbols equalize_softly(const matched_vectors& vectors,
                 std::max(soft.sent_cov.col(user).dot(vectors.gram.col(user)).real(), 1e-12);
             const double variance = soft.sent_cov(user, user).real() / bias;
             for (Eigen::Index s = 0; s < symbols; ++s) {
-                const auto seen = (prior.mean(user, s) + correction(user, s) * (1 / bias)) *
-                                  std::conj(gains(user, s)) * inverse_power(user, s);
-                soft.seen(user, s) = seen;
+                soft.seen(user, s) = (prior.mean(user, s) + correction(user, s) * (1 / bias)) *
+                                     std::conj(gains(user, s)) * inverse_power(user, s);
                 soft.seen_var(user, s) = variance * inverse_power(user, s);
-                const auto belief =
-                    slicers[user].posterior({ seen, soft.seen_var(user, s) + distortion(user) });
-                soft.mean(user, s) = belief.value;
-                soft.variance(user, s) = belief.variance;
             }
         }
+        const symbol_beliefs beliefs =
+            soft_slicer::posteriors(slicers, soft.seen, soft.seen_var.colwise() + distortion);
+        soft.mean = beliefs.mean;
+        soft.variance = beliefs.variance;
         if (round == rounds) {
             return soft;
         }

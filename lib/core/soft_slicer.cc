@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "core/soft_slicer.h"
 
+#include "kernels/level_posteriors.h"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -8,7 +10,6 @@
 namespace gr::langevin {
 
 namespace {
-constexpr double negligible_exponent = 12;
 constexpr double min_variance = 1e-12;
 } // namespace
 
@@ -29,71 +30,70 @@ soft_slicer::soft_slicer(const constellation& points)
     d_imag_levels = static_cast<int>(std::lround(2 * imag_edge / d_spacing)) + 1;
 }
 
-soft_slicer::axis_posterior
-soft_slicer::along_axis(double value, double precision, int levels) const
+symbol_beliefs soft_slicer::posteriors(const Eigen::ArrayXXcd& seen,
+                                       const Eigen::ArrayXXd& variance) const
 {
-    const double middle = 0.5 * (levels - 1);
-    const double position = value / d_spacing + middle;
-    // Written so that NaN lands on a level too.
-    const int nearest = position > 0 ? static_cast<int>(std::min(position + 0.5, levels - 0.5)) : 0;
-    const double level = (nearest - middle) * d_spacing;
-    const double distance = value - level;
+    return posteriors({ *this }, seen, variance);
+}
 
-    double weight = 1;
-    double first_moment = 0;
-    double second_moment = 0;
-    for (const int direction : { -1, 1 }) {
-        for (int other = nearest + direction; other >= 0 && other < levels; other += direction) {
-            const double step = (other - nearest) * d_spacing;
-            const double exponent = step * (step - 2 * distance) * precision;
-            if (exponent > negligible_exponent) {
-                break;
-            }
-            const double likelihood = std::exp(static_cast<float>(-exponent));
-            weight += likelihood;
-            first_moment += likelihood * step;
-            second_moment += likelihood * step * step;
+symbol_beliefs soft_slicer::posteriors(const std::vector<soft_slicer>& users,
+                                       const Eigen::ArrayXXcd& seen,
+                                       const Eigen::ArrayXXd& variance)
+{
+    int levels = 1;
+    for (const soft_slicer& user : users) {
+        levels = std::max({ levels, user.d_real_levels, user.d_imag_levels });
+    }
+    symbol_beliefs beliefs{ Eigen::ArrayXXcd(seen.rows(), seen.cols()),
+                            Eigen::ArrayXXd(seen.rows(), seen.cols()) };
+    constexpr Eigen::Index per_batch = kernels::level_batch::capacity / 2;
+    kernels::level_batch batch;
+    std::array<double, per_batch> spacings{};
+    auto user = users.begin();
+    for (Eigen::Index first = 0; first < seen.size(); first += per_batch) {
+        const Eigen::Index count = std::min(per_batch, seen.size() - first);
+        for (Eigen::Index i = 0; i < count; ++i) {
+            const double spacing = spacings[i] = user->d_spacing;
+            const std::complex<float> position(seen(first + i) / spacing);
+            batch.top[2 * i] = static_cast<float>(user->d_real_levels - 1);
+            batch.top[2 * i + 1] = static_cast<float>(user->d_imag_levels - 1);
+            batch.seen[2 * i] = position.real() + batch.top[2 * i] / 2;
+            batch.seen[2 * i + 1] = position.imag() + batch.top[2 * i + 1] / 2;
+            batch.sharpness[2 * i] = batch.sharpness[2 * i + 1] =
+                static_cast<float>(spacing * spacing / std::max(variance(first + i), min_variance));
+            user = user + 1 == users.end() ? users.begin() : user + 1;
+        }
+        kernels::level_posteriors(batch, static_cast<int>(2 * count), levels - 1);
+        for (Eigen::Index i = 0; i < count; ++i) {
+            const std::complex<double> position(batch.mean[2 * i] - batch.top[2 * i] / 2,
+                                                batch.mean[2 * i + 1] - batch.top[2 * i + 1] / 2);
+            beliefs.mean(first + i) = spacings[i] * position;
+            beliefs.variance(first + i) =
+                spacings[i] * spacings[i] * (batch.variance[2 * i] + batch.variance[2 * i + 1]);
         }
     }
-    const double shift = first_moment / weight;
-    return { level + shift, second_moment / weight - shift * shift, distance, weight };
+    return beliefs;
 }
 
-noisy_symbol soft_slicer::posterior(const noisy_symbol& seen) const
-{
-    const double precision = 1 / std::max(seen.variance, min_variance);
-    const auto real = along_axis(seen.value.real(), precision, d_real_levels);
-    const auto imag = along_axis(seen.value.imag(), precision, d_imag_levels);
-    return { { real.mean, imag.mean }, real.variance + imag.variance };
-}
-
-double soft_slicer::log_likelihood(const noisy_symbol& seen) const
-{
-    const double precision = 1 / std::max(seen.variance, min_variance);
-    const auto real = along_axis(seen.value.real(), precision, d_real_levels);
-    const auto imag = along_axis(seen.value.imag(), precision, d_imag_levels);
-    const double miss = real.nearest_distance * real.nearest_distance +
-                        imag.nearest_distance * imag.nearest_distance;
-    return std::log(real.weight * imag.weight * precision / (d_real_levels * d_imag_levels)) -
-           miss * precision;
-}
-
-double soft_slicer::excess_variance(const std::vector<noisy_symbol>& seen) const
+double soft_slicer::excess_variance(const std::vector<noisy_symbol>& seen, double guess) const
 {
     constexpr int max_rounds = 40;
-    double excess = 0;
+    Eigen::ArrayXXcd values(seen.size(), 1);
+    Eigen::ArrayXXd stated(seen.size(), 1);
+    for (Eigen::Index i = 0; i < values.size(); ++i) {
+        values(i) = seen[i].value;
+        stated(i) = seen[i].variance;
+    }
+    double excess = guess;
     double information = 0;
     // Expectation-maximisation over the unknown points, with one scoring step per round.
     for (int round = 0; round < max_rounds && !seen.empty(); ++round) {
-        double surplus = 0;
-        information = 0;
-        for (const auto& symbol : seen) {
-            const double variance = std::max(symbol.variance + excess, min_variance);
-            const auto sent = posterior({ symbol.value, variance });
-            const double weight = 1 / (variance * variance);
-            surplus += weight * (std::norm(symbol.value - sent.value) + sent.variance - variance);
-            information += weight;
-        }
+        const Eigen::ArrayXXd variances = (stated + excess).max(min_variance);
+        const symbol_beliefs sent = posteriors(values, variances);
+        const Eigen::ArrayXXd weights = variances.square().inverse();
+        const double surplus =
+            (weights * ((values - sent.mean).abs2() + sent.variance - variances)).sum();
+        information = weights.sum();
         const double previous = excess;
         excess = std::max(0.0, excess + surplus / information);
         if (std::abs(excess - previous) * std::sqrt(information) < 0.2) {

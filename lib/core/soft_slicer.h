@@ -3,6 +3,8 @@
 
 #include <gnuradio/langevin/constellation.h>
 
+#include <Eigen/Core>
+
 #include <complex>
 #include <vector>
 
@@ -14,28 +16,29 @@ struct noisy_symbol {
     double variance = 0;
 };
 
-/// Inference about one user's symbols, one at a time.
+/// Means and variances of the points that were sent.
+struct symbol_beliefs {
+    Eigen::ArrayXXcd mean;
+    Eigen::ArrayXXd variance;
+};
+
+/// Inference about one user's symbols, each by itself.
 class soft_slicer
 {
 public:
     explicit soft_slicer(const constellation& points);
 
-    /// Mean and variance of the point that was sent.
-    noisy_symbol posterior(const noisy_symbol& seen) const;
-
-    /// Log of the density of `seen.value`, up to a constant.
-    double log_likelihood(const noisy_symbol& seen) const;
+    symbol_beliefs posteriors(const Eigen::ArrayXXcd& seen, const Eigen::ArrayXXd& variance) const;
+    /// The same with one row per user.
+    static symbol_beliefs posteriors(const std::vector<soft_slicer>& users,
+                                     const Eigen::ArrayXXcd& seen,
+                                     const Eigen::ArrayXXd& variance);
 
     /// The most likely variance that `seen` have beyond the ones they state; 0 unless it
-    /// stands out from its own sampling error.
-    double excess_variance(const std::vector<noisy_symbol>& seen) const;
+    /// stands out from its own sampling error. The search starts from `guess`.
+    double excess_variance(const std::vector<noisy_symbol>& seen, double guess) const;
 
 private:
-    struct axis_posterior {
-        double mean, variance, nearest_distance, weight;
-    };
-    axis_posterior along_axis(double value, double precision, int levels) const;
-
     double d_spacing = 0;
     int d_real_levels = 1;
     int d_imag_levels = 1;

@@ -16,6 +16,7 @@ constexpr double diagonal_loading = 2e-6;
 
 array_noise::array_noise(const Eigen::ArrayXf& scale)
     : d_variances(Eigen::ArrayXd::Ones(scale.size())),
+      d_inverse_variances(d_variances.cast<float>()),
       d_left_over(Eigen::ArrayXf::Zero(scale.size())),
       d_absorbed(d_left_over)
 {
@@ -28,12 +29,13 @@ array_noise::array_noise(const Eigen::ArrayXf& scale)
 
 matched_vectors array_noise::match(const antenna_view& channel, const antenna_view& received) const
 {
-    const antenna_matrix filter = d_precision.size() > 0
-                                      ? multiply(d_precision, channel)
-                                      : scale_rows(channel, d_variances.cast<float>().inverse());
-    const dense::matrix gram = adjoint_multiply(filter, channel).cast<std::complex<double>>();
+    const antenna_matrix filter =
+        (d_precision.size() > 0 ? multiply(d_precision, channel)
+                                : scale_rows(channel, d_inverse_variances))
+            .adjoint();
+    const dense::matrix gram = multiply(filter, channel).cast<std::complex<double>>();
     matched_vectors vectors{ 0.5 * (gram + gram.adjoint()),
-                             adjoint_multiply(filter, received).cast<std::complex<double>>() };
+                             multiply(filter, received).cast<std::complex<double>>() };
     vectors.gram.diagonal() *= 1 + diagonal_loading;
     return vectors;
 }
@@ -62,7 +64,7 @@ void array_noise::observe(const antenna_view& channel,
         if (d_scatter.size() == 0) {
             d_scatter.setZero(channel.rows(), channel.rows());
         }
-        d_scatter += multiply(both, both.adjoint());
+        d_scatter += multiply_adjoint(both, both);
     }
 }
 
@@ -89,6 +91,7 @@ void array_noise::update()
         d_precision(d_live, d_live) =
             dense::invert_positive(covariance).cast<std::complex<float>>();
     }
+    d_inverse_variances = d_variances.inverse().cast<float>();
     d_vectors = 0;
     d_left_over.setZero();
     d_absorbed.setZero();

@@ -29,6 +29,7 @@ public:
 private:
     std::vector<int> d_live;
     Eigen::ArrayXd d_variances;
+    Eigen::ArrayXf d_inverse_variances;
     antenna_matrix d_precision; ///< empty while the covariance is diagonal
 
     double d_vectors = 0;

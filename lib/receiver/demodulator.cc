@@ -2,6 +2,7 @@
 #include "receiver/demodulator.h"
 
 #include "receiver/pilot_matcher.h"
+#include "receiver/products.h"
 #include "receiver/window_placement.h"
 
 #include <Eigen/Core>
@@ -21,6 +22,8 @@ constexpr float significant_match = 16;
 /// Timing is a user's part plus an antenna's, so it takes few of the links to find both.
 constexpr std::size_t antennas_per_user = 12;
 constexpr std::size_t users_per_antenna = 3;
+/// One match this many times the mean, at the usual delay, settles an antenna's timing.
+constexpr float clear_match = 100;
 /// A carrier offset below this share of the subcarrier spacing leaks less than -45 dB.
 constexpr double harmless_offset = 0.003;
 
@@ -37,6 +40,31 @@ Eigen::VectorXcf counter_rotation(double cycles, int size)
         return std::polar(1.0F, static_cast<float>(-two_pi * cycles * from_middle));
     });
 }
+
+/// How far a repeating signal turns in `lag` samples, over several antennas.
+struct turn_meter {
+    void add(const sample* signal, int length)
+    {
+        const int overlap = length - lag;
+        sample product;
+        volk_32fc_x2_conjugate_dot_prod_32fc(&product, signal + lag, signal, overlap);
+        const double power = Eigen::Map<const Eigen::VectorXf>(
+                                 reinterpret_cast<const float*>(signal), Eigen::Index{ 2 } * length)
+                                 .squaredNorm() /
+                             static_cast<double>(length);
+        const auto coherence = std::complex<double>(product) / (power * overlap);
+        if (std::isfinite(std::norm(coherence))) {
+            const double signal_share = std::min(std::sqrt(std::norm(coherence)), 0.999);
+            const double weight = signal_share / (1 - signal_share * signal_share);
+            turn += weight * coherence;
+            information += 2 * overlap * weight * signal_share;
+        }
+    }
+
+    int lag;
+    std::complex<double> turn = 0;
+    double information = 0; ///< 1 / the variance of its angle
+};
 
 } // namespace
 
@@ -64,8 +92,8 @@ struct demodulator::workspace {
     Eigen::VectorXcf pilot;
 };
 
-demodulator::demodulator(frame_shape shape, sample_type type, int threads)
-    : d_shape(std::move(shape)), d_type(type), d_pool(threads)
+demodulator::demodulator(frame_shape shape, int threads)
+    : d_shape(std::move(shape)), d_pool(threads)
 {
     for (int worker = 0; worker < d_pool.size(); ++worker) {
         d_workspaces.push_back(std::make_unique<workspace>(d_shape));
@@ -135,43 +163,38 @@ void demodulator::find_live_antennas()
             d_live.push_back(antenna);
         }
     }
+    d_scouts.clear();
+    d_others.clear();
+    for (std::size_t index = 0; index < d_live.size(); ++index) {
+        const bool scout = index * antennas_per_user % d_live.size() < antennas_per_user;
+        (scout ? d_scouts : d_others).push_back(d_live[index]);
+    }
 }
 
 /// From the turn between the pilot's repeats or, if it has none, between prefix and symbol.
-demodulator::carrier
-demodulator::measure_carrier(int user, const std::vector<int>& antennas, workspace& work) const
+demodulator::carrier demodulator::measure_carrier(int user, workspace& work) const
 {
     const frame_layout& layout = d_shape.layout;
     const bool repeats = layout.pilot_repeats > 1;
     const int lead = repeats ? 0 : layout.cp_len / 2;
-    const int lag = repeats ? layout.pilot_stride : d_shape.fft_size;
     const int length = lead + d_shape.pilot_len();
-    const int overlap = length - lag;
-
-    std::complex<double> turn;
-    double information = 0;
-    for (const int antenna : antennas) {
+    // The short lag tells how many whole turns lie in the long one, which is more precise.
+    turn_meter near{ repeats ? layout.pilot_stride : d_shape.fft_size };
+    turn_meter far{ near.lag * std::max(1, 2 * layout.pilot_repeats / 3) };
+    for (const int antenna : d_scouts) {
         const auto start = layout.pilots[user];
         sample* pilot = work.pilot.data();
         read(antenna, { start.slot, start.sample + d_windows[antenna] - lead / 2 }, length, pilot);
-        sample product;
-        float energy = 0;
-        volk_32fc_x2_conjugate_dot_prod_32fc(&product, pilot + lag, pilot, overlap);
-        const auto* parts = reinterpret_cast<const float*>(pilot);
-        volk_32f_x2_dot_prod_32f(&energy, parts, parts, 2 * length);
-        const auto coherence = std::complex<double>(product) * (length / (1.0 * energy * overlap));
-        if (std::isfinite(std::norm(coherence))) {
-            const double signal_share = std::min(std::abs(coherence), 0.999);
-            const double weight = signal_share / (1 - signal_share * signal_share);
-            turn += weight * coherence;
-            information += 2 * overlap * weight * signal_share;
-        }
+        near.add(pilot, length);
+        far.add(pilot, length);
     }
-    if (information == 0) {
+    if (near.information == 0 || far.information == 0) {
         return {};
     }
-    const double scale = 1 / (two_pi * lag);
-    return { std::arg(turn) * scale, scale * scale / information };
+    const double expected = std::arg(near.turn) * far.lag / near.lag;
+    const double angle = expected + std::remainder(std::arg(far.turn) - expected, two_pi);
+    const double scale = 1 / (two_pi * far.lag);
+    return { angle * scale, scale * scale / far.information };
 }
 
 void demodulator::find_timing()
@@ -184,42 +207,37 @@ void demodulator::find_timing()
     std::vector<arrival> arrivals(static_cast<std::size_t>(d_shape.users) * d_shape.antennas);
     std::vector<float> quality(d_shape.users);
     std::vector<double> cycles(d_shape.users);
-    const auto search = [&](int user, const std::vector<int>& antennas, pilot_matcher& matcher) {
+    // Returns the match in units of what noise gives.
+    const auto search = [&](int user, int antenna, pilot_matcher& matcher) {
         matcher.tune(cycles[user]);
         const auto start = layout.pilots[user];
-        for (const int antenna : antennas) {
-            read(antenna,
-                 { start.slot, start.sample - layout.cp_len - layout.max_offset },
-                 matcher.input_len(),
-                 matcher.input());
-            const Eigen::Map<const Eigen::ArrayXf> match(matcher.match().data(),
-                                                         matcher.num_lags());
-            const float best = match.maxCoeff();
-            if (best * static_cast<float>(matcher.pilot_len()) > significant_match) {
-                const auto lag = std::find(match.begin(), match.end(), best) - match.begin();
-                arrivals[user * d_shape.antennas + antenna] = {
-                    static_cast<int>(lag) - layout.max_offset, best
-                };
-                quality[user] += best;
-            }
+        read(antenna,
+             { start.slot, start.sample - layout.cp_len - layout.max_offset },
+             matcher.input_len(),
+             matcher.input());
+        const Eigen::Map<const Eigen::ArrayXf> match(matcher.match().data(), matcher.num_lags());
+        const float best = match.maxCoeff();
+        const float strength = best * static_cast<float>(matcher.pilot_len());
+        if (strength > significant_match) {
+            const auto lag = std::find(match.begin(), match.end(), best) - match.begin();
+            arrivals[user * d_shape.antennas + antenna] = {
+                static_cast<int>(lag) - layout.max_offset, best
+            };
         }
+        return strength;
     };
 
-    std::vector<int> scouts;
-    std::vector<int> others;
-    for (std::size_t index = 0; index < d_live.size(); ++index) {
-        const bool scout = index * antennas_per_user % d_live.size() < antennas_per_user;
-        (scout ? scouts : others).push_back(d_live[index]);
-    }
     d_pool.for_each(d_shape.users, [&](std::int64_t index, int worker) {
         const int user = static_cast<int>(index);
         workspace& work = *d_workspaces[worker];
-        const carrier rough = measure_carrier(user, scouts, work);
+        const carrier rough = measure_carrier(user, work);
         // Retuning pays only if the pilot turns by a good part of a cycle.
         const bool turns = std::abs(rough.cycles) * d_shape.pilot_len() > 0.1 &&
                            rough.cycles * rough.cycles > 16 * rough.variance;
         cycles[user] = turns ? rough.cycles : 0;
-        search(user, scouts, work.matcher);
+        for (const int antenna : d_scouts) {
+            quality[user] += search(user, antenna, work.matcher);
+        }
     });
 
     std::vector<int> guides(d_shape.users);
@@ -227,25 +245,35 @@ void demodulator::find_timing()
     std::stable_sort(
         guides.begin(), guides.end(), [&](int a, int b) { return quality[a] > quality[b]; });
     guides.resize(std::min(guides.size(), users_per_antenna));
-    d_pool.for_each(static_cast<std::int64_t>(guides.size()), [&](std::int64_t index, int worker) {
-        search(guides[index], others, d_workspaces[worker]->matcher);
-    });
+    std::vector<int> unsettled = d_others;
+    for (const int guide : guides) {
+        const arrival* of_guide = &arrivals[static_cast<std::size_t>(guide) * d_shape.antennas];
+        const int typical = consensus({ of_guide, of_guide + d_shape.antennas }).delay;
+        d_pool.for_each(
+            static_cast<std::int64_t>(unsettled.size()), [&](std::int64_t i, int worker) {
+                if (search(guide, unsettled[i], d_workspaces[worker]->matcher) > clear_match &&
+                    std::abs(of_guide[unsettled[i]].delay - typical) <= d_shape.guard_len() / 8) {
+                    unsettled[i] = -1;
+                }
+            });
+        unsettled.erase(std::remove(unsettled.begin(), unsettled.end(), -1), unsettled.end());
+    }
     d_windows = place_windows(arrivals, d_shape.antennas, d_shape.guard_len());
 }
 
 void demodulator::transform_pilot(int user, workspace& work, const spectra& output)
 {
     const frame_layout& layout = d_shape.layout;
-    const carrier offset = measure_carrier(user, d_live, work);
+    const carrier offset = measure_carrier(user, work);
     output.carrier_offset()[user] = static_cast<float>(offset.cycles);
     output.carrier_offset_var(d_shape)[user] = static_cast<float>(offset.variance);
 
     // The repeats are averaged as they would be at the pilot's middle.
-    std::vector<sample> weights;
+    antenna_matrix weights(layout.pilot_repeats, 1);
     for (int repeat = 0; repeat < layout.pilot_repeats; ++repeat) {
         const double time = (repeat - 0.5 * (layout.pilot_repeats - 1)) * layout.pilot_stride;
-        weights.emplace_back(
-            std::polar(1.0 / layout.pilot_repeats, -two_pi * offset.cycles * time));
+        weights(repeat) =
+            sample(std::polar(1.0 / layout.pilot_repeats, -two_pi * offset.cycles * time));
     }
     const bool certain = offset.cycles * offset.cycles > 16 * offset.variance;
     const auto rotation = counter_rotation(certain ? offset.cycles : 0, d_shape.fft_size);
@@ -261,11 +289,10 @@ void demodulator::transform_pilot(int user, workspace& work, const spectra& outp
              { start.slot, start.sample + d_windows[antenna] },
              d_shape.pilot_len(),
              work.pilot.data());
-        work.window.setZero();
-        for (Eigen::Index repeat = 0; repeat < layout.pilot_repeats; ++repeat) {
-            work.window += weights[repeat] *
-                           work.pilot.segment(repeat * layout.pilot_stride, d_shape.fft_size);
-        }
+        work.window = multiply(
+            Eigen::Map<const antenna_matrix, 0, Eigen::OuterStride<>>(
+                work.pilot.data(), d_shape.fft_size, layout.pilot_repeats, layout.pilot_stride),
+            weights);
         const sample* spectrum = work.spectrum(rotation);
         for (std::size_t k = 0; k < tones; ++k) {
             estimates[k * d_shape.antennas + antenna] =
@@ -298,9 +325,10 @@ void demodulator::transform_symbol(int symbol, double cycles, workspace& work, s
     }
 }
 
-void demodulator::process(const void* samples, const spectra& output)
+void demodulator::process(const void* samples, sample_type type, const spectra& output)
 {
     d_samples = samples;
+    d_type = type;
     find_live_antennas();
     find_timing();
     d_empty_power.assign(static_cast<std::size_t>(d_shape.users) * d_shape.antennas, 0);

@@ -14,11 +14,11 @@ namespace gr::langevin {
 class demodulator
 {
 public:
-    demodulator(frame_shape shape, sample_type type, int threads);
+    demodulator(frame_shape shape, int threads);
     ~demodulator();
 
     const frame_shape& shape() const { return d_shape; }
-    void process(const void* samples, const spectra& output);
+    void process(const void* samples, sample_type type, const spectra& output);
 
 private:
     struct workspace;
@@ -30,13 +30,12 @@ private:
     void read(int antenna, frame_layout::position from, int count, sample* out) const;
     bool is_blank(int slot, int antenna) const;
     void find_live_antennas();
-    carrier measure_carrier(int user, const std::vector<int>& antennas, workspace& work) const;
+    carrier measure_carrier(int user, workspace& work) const;
     void find_timing();
     void transform_pilot(int user, workspace& work, const spectra& output);
     void transform_symbol(int symbol, double cycles, workspace& work, sample* output) const;
 
     frame_shape d_shape;
-    sample_type d_type;
     thread_pool d_pool;
     std::vector<std::unique_ptr<workspace>> d_workspaces;
     std::vector<int> d_empty_bins;
@@ -44,7 +43,10 @@ private:
 
     // Of the frame in hand:
     const void* d_samples = nullptr;
+    sample_type d_type = sample_type::fc32;
     std::vector<int> d_live;
+    std::vector<int> d_scouts; ///< a few of the live antennas, spread over the array
+    std::vector<int> d_others;
     std::vector<int> d_windows;
     std::vector<float> d_empty_power; ///< [U][R]
 };

@@ -89,11 +89,14 @@ void frame_estimate::for_each_present(const std::function<void(int, int)>& task)
                           [&](std::int64_t index, int worker) { task(d_present[index], worker); });
 }
 
-void frame_estimate::believe(int user, Eigen::Index k, Eigen::Index s, noisy_symbol belief)
+void frame_estimate::recall_known_tones(user_symbols& symbols) const
 {
-    const bool known = d_shape.tones[k].data_index < 0;
-    d_users[user].mean(k, s) = known ? d_shape.tones[k].known : belief.value;
-    d_users[user].variance(k, s) = known ? 0 : belief.variance;
+    for (Eigen::Index k = 0; k < d_tones; ++k) {
+        if (d_shape.tones[k].data_index < 0) {
+            symbols.mean.row(k) = d_shape.tones[k].known;
+            symbols.variance.row(k) = 0;
+        }
+    }
 }
 
 Eigen::VectorXd frame_estimate::distortions() const
@@ -136,12 +139,17 @@ void frame_estimate::infer(int rounds)
             user_symbols& symbols = d_users[user];
             symbols.seen.row(k) = soft.seen.row(user);
             symbols.seen_var.row(k) = soft.seen_var.row(user);
-            for (Eigen::Index s = 0; s < d_shape.symbols; ++s) {
-                believe(user, k, s, { soft.mean(user, s), soft.variance(user, s) });
-                soft.sent(user, s) += d_gains(user, s) * symbols.compression(k, s);
+            symbols.mean.row(k) = soft.mean.row(user);
+            symbols.variance.row(k) = soft.variance.row(user);
+            if (d_compressed) {
+                soft.sent.row(user).array() +=
+                    d_gains.row(user).array() * symbols.compression.row(k);
             }
         }
     });
+    for (const int user : d_present) {
+        recall_known_tones(d_users[user]);
+    }
 }
 
 void frame_estimate::acquire_users(const const_spectra& input)
@@ -181,15 +189,13 @@ void frame_estimate::follow_users(bool fit_amplifiers)
                 seen.push_back({ symbols.seen(index), symbols.seen_var(index) });
             }
         }
-        symbols.distortion = slicer.excess_variance(seen);
-        for (Eigen::Index s = 0; fit_amplifiers && s < d_shape.symbols; ++s) {
-            for (Eigen::Index k = 0; k < d_tones; ++k) {
-                believe(user,
-                        k,
-                        s,
-                        slicer.posterior(
-                            { symbols.seen(k, s), symbols.seen_var(k, s) + symbols.distortion }));
-            }
+        symbols.distortion = slicer.excess_variance(seen, symbols.distortion);
+        if (fit_amplifiers) {
+            symbol_beliefs beliefs =
+                slicer.posteriors(symbols.seen, symbols.seen_var + symbols.distortion);
+            symbols.mean = std::move(beliefs.mean);
+            symbols.variance = std::move(beliefs.variance);
+            recall_known_tones(symbols);
         }
     });
     d_compressed = fit_amplifiers && std::any_of(d_present.begin(), d_present.end(), [&](int user) {
@@ -216,8 +222,12 @@ void frame_estimate::update_channel()
     std::vector<antenna_matrix> sent(d_shape.users); // tones x S
     antenna_matrix residual = d_received;
     const auto subtract = [&](int user, const antenna_view& channel) {
-        for (Eigen::Index column = 0; column < residual.cols(); ++column) {
-            residual.col(column) -= sent[user](column) * channel.col(column % d_tones);
+        for (Eigen::Index k = 0; k < d_tones; ++k) {
+            subtract_product(
+                Eigen::Map<antenna_matrix, 0, Eigen::OuterStride<>>(
+                    &residual(0, k), residual.rows(), d_shape.symbols, residual.rows() * d_tones),
+                channel.col(k),
+                sent[user].middleRows(k, 1));
         }
     };
     for (const int user : d_present) {
@@ -242,10 +252,8 @@ void frame_estimate::update_channel()
             const float energy = sent[user].row(k).squaredNorm();
             const double doubt =
                 (d_users[user].variance.row(k) * d_gains.row(user).array().abs2()).sum();
-            better.col(k) += energy * channel.col(k);
-            for (Eigen::Index s = 0; s < d_shape.symbols; ++s) {
-                better.col(k) += std::conj(sent[user](k, s)) * residual.col(s * d_tones + k);
-            }
+            better.col(k) += energy * channel.col(k) +
+                             multiply_adjoint(at_tone(residual, k), sent[user].middleRows(k, 1));
             better.col(k) *= 1 / (pilot_weight + energy + static_cast<float>(doubt));
         }
         if (d_survey.is_smooth) {

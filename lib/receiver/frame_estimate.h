@@ -56,7 +56,8 @@ private:
     using tone_view = Eigen::Map<const antenna_matrix, 0, Eigen::OuterStride<>>;
     tone_view at_tone(const antenna_matrix& array, Eigen::Index k) const;
     void for_each_present(const std::function<void(int user, int worker)>& task) const;
-    void believe(int user, Eigen::Index k, Eigen::Index s, noisy_symbol belief);
+    /// Replaces the beliefs on tones that carry no data by what is known to be there.
+    void recall_known_tones(user_symbols& symbols) const;
     Eigen::VectorXd distortions() const;
     /// With the modelled compression taken out.
     matched_vectors linear_part(Eigen::Index k) const;

@@ -11,6 +11,11 @@ using antenna_view = Eigen::Ref<const antenna_matrix>;
 
 antenna_matrix multiply(const antenna_view& a, const antenna_view& b);         ///< a b
 antenna_matrix adjoint_multiply(const antenna_view& a, const antenna_view& b); ///< a^H b
+antenna_matrix multiply_adjoint(const antenna_view& a, const antenna_view& b); ///< a b^H
+/// from -= a b
+void subtract_product(Eigen::Ref<antenna_matrix> from,
+                      const antenna_view& a,
+                      const antenna_view& b);
 
 /// The squared norm of each row.
 Eigen::ArrayXf row_energies(const antenna_view& a);

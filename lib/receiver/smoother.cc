@@ -17,34 +17,32 @@ constexpr double negligible_share = 1e-6;
 
 /// An orthonormal basis for the delays that stand out of `covariance`, picked one at a time by
 /// the energy that each adds (orthogonal least squares).
-matrix pick_paths(const matrix& covariance, matrix paths, double threshold)
+matrix pick_paths(const matrix& covariance, const matrix& paths, double threshold)
 {
-    matrix weighted = dense::product(covariance, paths);
-    const double full_norm = paths.col(0).squaredNorm();
+    // Both are of each path's part outside the span of those picked so far.
+    const matrix rows = paths.adjoint();
+    Eigen::ArrayXd norms = rows.rowwise().squaredNorm();
+    Eigen::ArrayXd energies =
+        dense::product(rows, covariance).cwiseProduct(rows.conjugate()).real().rowwise().sum();
+    const double least_norm = 1e-7 * norms(0);
+
+    matrix outside = matrix::Identity(paths.rows(), paths.rows());
     matrix picked(paths.rows(), paths.rows());
     Eigen::Index count = 0;
     for (; count < picked.cols(); ++count) {
-        Eigen::Index best = -1;
-        double best_energy = threshold;
-        for (Eigen::Index path = 0; path < paths.cols(); ++path) {
-            const double norm = paths.col(path).squaredNorm();
-            const double energy = paths.col(path).dot(weighted.col(path)).real();
-            if (norm > 1e-7 * full_norm && energy > best_energy * norm) {
-                best_energy = energy / norm;
-                best = path;
-            }
-        }
-        if (best < 0) {
+        Eigen::Index best = 0;
+        if (!((norms > least_norm).select(energies / norms, 0).maxCoeff(&best) > threshold)) {
             break;
         }
-        const double scale = 1 / paths.col(best).norm();
-        picked.col(count) = scale * paths.col(best);
-        const Eigen::VectorXcd weighted_pick = scale * weighted.col(best);
-        for (Eigen::Index path = 0; path < paths.cols(); ++path) {
-            const auto overlap = picked.col(count).dot(paths.col(path));
-            paths.col(path) -= overlap * picked.col(count);
-            weighted.col(path) -= overlap * weighted_pick;
-        }
+        const matrix pick = dense::product(outside, paths.col(best)).normalized();
+        const matrix pull = dense::product(outside, dense::product(covariance, pick));
+        const Eigen::ArrayXcd overlaps = dense::product(rows, pick);
+        const Eigen::ArrayXcd pulls = dense::product(rows, pull);
+        norms -= overlaps.abs2();
+        energies += pick.col(0).dot(pull.col(0)).real() * overlaps.abs2() -
+                    2 * (overlaps.conjugate() * pulls).real();
+        outside -= dense::product_adjoint(pick, pick);
+        picked.col(count) = pick;
     }
     return picked.leftCols(count);
 }
@@ -127,10 +125,8 @@ antenna_matrix smoother::denoise(const antenna_matrix& smooth, double noise_var,
         const Eigen::VectorXf factors = modes.values.unaryExpr(
             [&](double power) { return static_cast<float>(shrinkage(power, aspect)); });
         const antenna_matrix directions = dense::product(picked, modes.vectors).cast<sample>();
-        const antenna_matrix shapes =
-            factors.asDiagonal() * multiply(part.basis, directions).adjoint();
-        channel.middleCols(part.first_tone, part.basis.rows()) =
-            multiply(multiply(values, directions), shapes);
+        channel.middleCols(part.first_tone, part.basis.rows()) = multiply_adjoint(
+            multiply(values, directions * factors.asDiagonal()), multiply(part.basis, directions));
     }
     return channel;
 }

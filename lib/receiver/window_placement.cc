@@ -6,9 +6,6 @@
 
 namespace gr::langevin {
 
-namespace {
-
-/// The weighted median delay, and the total quality.
 arrival consensus(std::vector<arrival> votes)
 {
     std::sort(votes.begin(), votes.end(), [](arrival a, arrival b) { return a.delay < b.delay; });
@@ -26,6 +23,8 @@ arrival consensus(std::vector<arrival> votes)
     return {};
 }
 
+namespace {
+
 /// Each of `count` users' (or antennas') delay, given the `others`. The steps index `arrivals`.
 std::vector<arrival> solve_side(const std::vector<arrival>& arrivals,
                                 std::size_t count,
@@ -39,6 +38,9 @@ std::vector<arrival> solve_side(const std::vector<arrival>& arrivals,
         for (std::size_t other = 0; other < others.size(); ++other) {
             votes[other] = arrivals[index * step + other * other_step];
             votes[other].delay -= others[other].delay;
+            if (others[other].quality == 0) {
+                votes[other].quality = 0;
+            }
         }
         delays[index] = consensus(votes);
     }
@@ -71,11 +73,18 @@ std::vector<int> place_windows(const std::vector<arrival>& arrivals, int antenna
 {
     // A delay is the sum of the user's and the antenna's; alternating medians separate the two.
     const std::size_t num_users = arrivals.size() / antennas;
-    std::vector<arrival> by_user(num_users);
-    std::vector<arrival> by_antenna;
-    for (int round = 0; round < 3; ++round) {
-        by_antenna = solve_side(arrivals, antennas, 1, by_user, antennas);
+    // The user who was heard best sets the origin.
+    std::vector<arrival> by_user =
+        solve_side(arrivals, num_users, antennas, std::vector<arrival>(antennas, { 0, 1 }), 1);
+    const auto best = std::max_element(by_user.begin(),
+                                       by_user.end(),
+                                       [](arrival a, arrival b) { return a.quality < b.quality; }) -
+                      by_user.begin();
+    std::vector<arrival> by_antenna(arrivals.begin() + best * antennas,
+                                    arrivals.begin() + (best + 1) * antennas);
+    for (int round = 0; round < 2; ++round) {
         by_user = solve_side(arrivals, num_users, antennas, by_antenna, 1);
+        by_antenna = solve_side(arrivals, antennas, 1, by_user, antennas);
     }
 
     // Fading alone moves the strongest path a little. Antennas that keep one window share one

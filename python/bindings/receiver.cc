@@ -69,21 +69,22 @@ public:
                    const std::vector<constellation>& constellations,
                    int refinements,
                    int threads)
-        : d_frame_bytes(frame_bytes(shape, sample_type::fc32)),
-          d_spectra_bytes(spectra_bytes(shape)),
+        : d_spectra_bytes(spectra_bytes(shape)),
           d_refinements(refinements),
-          d_demodulator(shape, sample_type::fc32, threads),
+          d_demodulator(shape, threads),
           d_estimator(shape, constellations, threads)
     {
-        link_bytes(shape);
+        link_bytes(shape); // for its limits
         check_refinements(refinements);
     }
 
     py::dict process(const py::array& samples)
     {
-        require(samples.nbytes() == d_frame_bytes && (samples.flags() & py::array::c_style) != 0,
+        const auto type = samples.dtype().kind() == 'i' ? sample_type::sc16 : sample_type::fc32;
+        const int bytes = frame_bytes(d_estimator.shape(), type);
+        require(samples.nbytes() == bytes && (samples.flags() & py::array::c_style) != 0,
                 "a frame is ",
-                d_frame_bytes,
+                bytes,
                 " contiguous bytes, not ",
                 samples.nbytes());
         const frame_shape& shape = d_estimator.shape();
@@ -107,7 +108,7 @@ public:
             const void* data = samples.data();
             const py::gil_scoped_release no_gil;
             const std::lock_guard lock(d_mutex);
-            d_demodulator.process(data, between);
+            d_demodulator.process(data, type, between);
             report = d_estimator.process(
                 { between.pilots, between.symbols, between.measurements }, d_refinements, outputs);
         }
@@ -128,7 +129,6 @@ public:
     }
 
 private:
-    int d_frame_bytes;
     std::vector<int> d_spectra_bytes;
     int d_refinements;
     demodulator d_demodulator;

@@ -72,10 +72,11 @@ class Receiver:
         A frame of one slot may leave out the first axis.
         """
         frame = np.asarray(samples)
-        if frame.dtype.kind == "i" and frame.shape[-1:] == (2,):
-            frame = (frame.astype(np.float32, order="C") / 32768).view(np.complex64)[..., 0]
-        if self._shape not in (frame.shape, (1, *frame.shape)):
-            raise ValueError(
-                f"a frame of this layout has the shape {self._shape}, not {np.shape(samples)}"
-            )
-        return ReceivedFrame(**self._bound.process(np.ascontiguousarray(frame, np.complex64)))
+        is_sc16 = frame.dtype.kind == "i" and frame.dtype.itemsize == 2
+        if not is_sc16 and frame.dtype.kind != "c":
+            raise TypeError(f"samples must be complex or int16, not {frame.dtype}")
+        shape = (*self._shape, 2) if is_sc16 else self._shape
+        if shape not in (frame.shape, (1, *frame.shape)):
+            raise ValueError(f"a frame of this layout has the shape {shape}, not {frame.shape}")
+        frame = np.ascontiguousarray(frame, np.int16 if is_sc16 else np.complex64)
+        return ReceivedFrame(**self._bound.process(frame))
