@@ -29,7 +29,9 @@ class Workers:
         self._threads = threads or len(os.sched_getaffinity(0))
         self._pending: dict[Any, Any] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._executor = _connect(scheduler) if scheduler else ThreadPoolExecutor(self._threads)
+        self._executor: Any = (
+            _connect(scheduler) if scheduler else ThreadPoolExecutor(self._threads)
+        )
 
     def __enter__(self) -> Workers:
         return self

@@ -79,6 +79,8 @@ def _read(path: Path, variable: str | None) -> np.ndarray:
 
 def _read_hdf5(path: Path, variable: str | None, from_matlab: bool) -> np.ndarray:
     with h5py.File(path, "r") as file:
+        if variable is None and "Data/Pilot_Samples" in file:
+            raise ValueError("it is a capture; 'gr-langevin replay --save-channels' extracts them")
         names: list[str] = []
         file.visit(names.append)
         arrays = [n for n in names if isinstance(file[n], h5py.Dataset) and (file[n].size or 0) > 1]

@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One detector on one simulated link: what a point of a curve measures."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._constellation import Constellation
+from .._detect import Detector
+from .._schedule import Schedule
+from ._tally import Errors, Tally
+from .channels import ChannelBank, Channels, Noise, add_estimation_error, noise_variance
+
+_PRESETS = ("fast", "accurate", "paper")
+_DETECTOR_OPTIONS = ("width", "node_limit", "model")
+
+
+def _parse_value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A method or a preset of Langevin, with changes to its settings."""
+
+    name: str
+    options: dict[str, Any] = field(default_factory=dict)
+    noise: float | None = 1.0  # told this times the true deviation; None estimates it
+
+    def __post_init__(self) -> None:
+        if self.noise is not None and not 0 <= self.noise <= 1e6:
+            raise ValueError(f"noise must be 'estimate' or from 0 to 1e6, not {self.noise}")
+
+    @classmethod
+    def parse(cls, text: str) -> Contender:
+        """From NAME or NAME:KEY=VALUE,KEY=VALUE."""
+        name, _, changes = text.partition(":")
+        options: dict[str, Any] = {}
+        for change in filter(None, changes.split(",")):
+            key, _, value = change.partition("=")
+            if not value:
+                raise ValueError(f"detector {text!r}: write {key}=VALUE")
+            options[key] = Path(value).resolve() if key == "model" else _parse_value(value)
+        noise = options.pop("noise", 1.0)
+        if isinstance(noise, str) and noise != "estimate":
+            raise ValueError(f"detector {text!r}: noise must be 'estimate' or a number")
+        return cls(name, options, None if noise == "estimate" else float(noise))
+
+    def make_detector(self, link: Link, seed: int = 0) -> Detector:
+        options = {k: v for k, v in self.options.items() if k in _DETECTOR_OPTIONS}
+        changes = {k: v for k, v in self.options.items() if k not in _DETECTOR_OPTIONS}
+        try:
+            if self.name in (*_PRESETS, "langevin"):
+                preset = "fast" if self.name == "langevin" else self.name
+                options["preset"] = Schedule.preset(preset, **changes)
+            elif changes:
+                raise TypeError(f"it has no setting {next(iter(changes))!r}")
+            else:
+                options["method"] = self.name
+            size = (link.channels.antennas, link.channels.users)
+            return Detector(*size, modulation=link.modulations(), threads=1, seed=seed, **options)
+        except TypeError as error:
+            raise ValueError(f"detector {self.name}: {error}") from error
+
+
+@dataclass(frozen=True)
+class Link:
+    """What is sent, through what, and what the receiver knows of it."""
+
+    channels: Channels
+    snr_db: float
+    modulation: tuple[str, ...] = ("16qam",)  # equal groups of users take one each
+    noise: Noise = field(default_factory=Noise)
+    estimation_error: float = 0.0  # deviation of each entry of the receiver's channel
+    symbols: int = 1  # vectors per matrix
+
+    def __post_init__(self) -> None:
+        if not abs(self.snr_db) <= 200:
+            raise ValueError(f"the SNR must be within ±200 dB, not {self.snr_db}")
+        users, groups = self.channels.users, len(self.modulation)
+        if users % groups:
+            raise ValueError(f"{users} users cannot share {groups} modulations evenly")
+        if not 0 <= self.estimation_error <= 1e3:
+            raise ValueError(f"estimation error must be from 0 to 1e3, not {self.estimation_error}")
+        if not 1 <= self.symbols <= 4096:
+            raise ValueError(f"symbols must be from 1 to 4096, not {self.symbols}")
+
+    def modulations(self) -> list[str]:
+        group = self.channels.users // len(self.modulation)
+        return [name for name in self.modulation for _ in range(group)]
+
+
+@dataclass(frozen=True)
+class Trial:
+    link: Link
+    contender: Contender
+    scored: str | None = None  # count only the users of this modulation
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Matrices `first` to `first + count` of a trial. The draws depend on nothing else."""
+
+    key: str
+    trial: Trial
+    seed: int
+    first: int
+    count: int
+
+    def portable(self) -> Batch:
+        """Keeps only this batch's share of a stored channel set, which may be large."""
+        link = self.trial.link
+        if not isinstance(link.channels, ChannelBank):
+            return self
+        share = link.channels.draw(np.random.default_rng([self.seed, self.first, 1]), self.count)
+        link = dataclasses.replace(link, channels=ChannelBank(share))
+        return dataclasses.replace(self, trial=dataclasses.replace(self.trial, link=link))
+
+
+def run_batch(batch: Batch) -> Tally:
+    link, contender = batch.trial.link, batch.trial.contender
+    antennas, users, names = link.channels.antennas, link.channels.users, link.modulations()
+    constellations = {name: Constellation(name) for name in link.modulation}
+    rng = np.random.default_rng([batch.seed, batch.first])
+    detector = contender.make_detector(link, seed=int(rng.integers(2**63)))
+
+    H = link.channels.draw(rng, batch.count)
+    widths = np.array([constellations[name].bits_per_symbol for name in names])
+    labels = rng.integers(2**widths, size=(batch.count, link.symbols, users)).astype(np.uint8)
+    x = np.stack([constellations[n].points[labels[..., u]] for u, n in enumerate(names)], axis=-1)
+    noise_var = noise_variance(link.snr_db, antennas, users)
+    noise = link.noise.draw(rng, batch.count, link.symbols, antennas)
+    y = x @ H.transpose(0, 2, 1) + noise_var**0.5 * noise
+    if link.estimation_error:
+        H = add_estimation_error(rng, H, link.estimation_error)
+
+    told = None if contender.noise is None else contender.noise**2 * noise_var
+    result = detector.detect(H, y, told)
+
+    scored = [batch.trial.scored in (None, name) for name in names]
+    difference = (result.indices ^ labels)[..., scored]
+    bits = np.unpackbits(difference[..., None], axis=-1, bitorder="little")
+    return Tally(
+        matrices=batch.count,
+        vectors=batch.count * link.symbols,
+        unfinished=result.statistics.unfinished,
+        symbols=Errors.of(difference != 0),
+        bits=Errors.of(bits[..., np.arange(8) < widths[scored, None]]),
+    )
