@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""gr-langevin train: trains U-Langevin, OAMPNet or MMNet."""
+
+import argparse
+import dataclasses
+import signal
+import statistics
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from .._constellation import Constellation
+from .._files import check_output
+from .._text import printable
+from ..learning._architecture import Architecture
+from ..learning._recipe import Recipe
+from . import _channel_options
+
+_QUICK: dict[str, Any] = {"iterations": 3000, "batch": 32, "symbols": 4}
+_BASELINE: dict[str, Any] = {"iterations": 600, "batch": 32, "symbols": 8, "learning_rate": 0.02}
+_LOSS_WINDOW = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="FILE", help="the model to write")
+    add("--method", choices=("u-langevin", "oampnet", "mmnet"), default="u-langevin")
+    add("--modulation", default=Recipe.modulation, help="default: %(default)s")
+    add("--snr", type=float, nargs=2, default=Recipe.snr_db, metavar="DB", help="default: 15 21")
+    add("--device", default="cpu", help="a PyTorch device, such as cuda (default: cpu)")
+    add("--threads", type=int, default=0, help="default: all cores")
+    add("--seed", type=int, default=0)
+    add(
+        "--checkpoint-every",
+        type=float,
+        default=60,
+        metavar="SECONDS",
+        help="the same command resumes from the last checkpoint (default: 60)",
+    )
+    add(
+        "--recipe",
+        choices=("quick", "paper"),
+        default="quick",
+        help="u-langevin: the shipped model's settings (minutes; default) or the paper's (days)",
+    )
+    add = parser.add_argument_group("changes to the recipe").add_argument
+    add("--iterations", type=int)
+    add("--batch", type=int, help="channel matrices per iteration")
+    add("--symbols", type=int, help="vectors per matrix")
+    add("--learning-rate", type=float, help="falls tenfold after each third of the run")
+    add = parser.add_argument_group("changes to the u-langevin architecture").add_argument
+    add("--levels", type=int)
+    add("--steps-per-level", type=int)
+    add("--trajectories", type=int, help="run at detection; training runs one")
+    add("--hidden", type=int, nargs=3, metavar="WIDTH", help="default: 400 350 100")
+    for option in ("--sigma-first", "--sigma-last", "--step-size", "--temperature"):
+        add(option, type=float, metavar="X")
+    _channel_options.add_arguments(parser)
+
+
+def _given(args: argparse.Namespace, names: list[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def make_recipe(args: argparse.Namespace) -> Recipe:
+    changes = _given(args, [field.name for field in dataclasses.fields(Architecture)])
+    points = Constellation(args.modulation).points
+    architecture, defaults = None, _BASELINE
+    if args.method == "u-langevin":
+        paper = args.recipe == "paper"
+        base = Architecture() if paper else Architecture.guided(points)
+        architecture = dataclasses.replace(base, **changes)
+        defaults = {} if paper else _QUICK
+    elif changes or args.recipe == "paper":
+        option = next(iter(changes), "recipe").replace("_", "-")
+        raise ValueError(f"--{option} applies to u-langevin, not to {args.method}")
+    return Recipe(
+        method=args.method,
+        architecture=architecture,
+        channels=_channel_options.channels(args),
+        noise=_channel_options.noise(args),
+        modulation=args.modulation,
+        snr_db=tuple(args.snr),
+        seed=args.seed,
+        **defaults | _given(args, ["iterations", "batch", "symbols", "learning_rate"]),
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.threads < 0:
+        raise ValueError(f"--threads must be at least 0, not {args.threads}")
+    recipe = make_recipe(args)
+    check_output(args.out, _channel_options.input_files(args))
+    from ..learning import _training  # slow, and --help must work without PyTorch
+
+    console, interrupted = Console(stderr=True), threading.Event()
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+        bar = progress.add_task("training", total=recipe.iterations)
+
+        def report(losses: list[float]) -> bool:
+            loss = f"loss {statistics.fmean(losses[-_LOSS_WINDOW:]):.5f}"
+            progress.update(bar, completed=len(losses), description=loss)
+            if not console.is_terminal and len(losses) % _LOSS_WINDOW == 0:
+                print(f"iteration {len(losses)}/{recipe.iterations}: {loss}", file=sys.stderr)
+            return not interrupted.is_set()
+
+        # Ctrl-C waits for the end of the iteration, where the state is whole.
+        previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+        try:
+            losses = _training.train(
+                recipe,
+                args.out,
+                device=args.device,
+                threads=args.threads,
+                checkpoint_seconds=args.checkpoint_every,
+                report=report,
+            )
+        finally:
+            signal.signal(signal.SIGINT, previous)
+    if len(losses) < recipe.iterations:
+        print(f"stopped after iteration {len(losses)}; the same command resumes", file=sys.stderr)
+        return 128 + signal.SIGINT
+    window = max(1, min(_LOSS_WINDOW, len(losses) // 5))
+    first, last = statistics.fmean(losses[:window]), statistics.fmean(losses[-window:])
+    print(f"wrote {printable(str(args.out))}: the loss went from {first:.5f} to {last:.5f}")
+    return 0

@@ -1,0 +1,138 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The trainable detectors, in PyTorch. lib/kernels/unfolded.cc is the twin of `ULangevin`."""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.utils.checkpoint import checkpoint
+
+from . import baselines
+from ._architecture import Architecture
+from ._spectral import Spectral, denoise
+
+_WARM_START_RIDGE = 0.01
+_POWER_FLOOR = 1e-7
+_GAIN_RANGE = 3.0  # a network can scale a mode's likelihood by e^±3
+_STEP_RANGE = 0.4  # and its step by e^±0.4, which keeps the step stable
+_OUTPUT_SCALE = 0.25  # keeps tanh from saturating at the first learning rate
+_STORED_EVALUATIONS = 100_000  # beyond this, activations are recomputed to save memory
+
+
+def _score_network(shapes: list[tuple[int, int]]) -> nn.Sequential:
+    layers = [nn.Linear(*shape) for shape in shapes]
+    # A zero output makes the untrained dynamic stable.
+    nn.init.zeros_(layers[-1].weight)
+    nn.init.zeros_(layers[-1].bias)
+    return nn.Sequential(*[part for layer in layers for part in (layer, nn.ELU())][:-1])
+
+
+def _mode_power(x: Tensor) -> Tensor:
+    in_phase, quadrature = x.square().chunk(2, dim=-1)
+    return in_phase + quadrature
+
+
+class ULangevin(nn.Module):
+    """Annealed Langevin dynamics with one likelihood network per noise level."""
+
+    def __init__(self, architecture: Architecture, antennas: int, users: int) -> None:
+        super().__init__()
+        self.architecture = architecture
+        self.antennas = antennas
+        shapes = architecture.layer_shapes(users)
+        self.networks = nn.ModuleList(_score_network(shapes) for _ in range(architecture.levels))
+
+    def forward(self, system: Spectral, levels: Tensor, start: Tensor, draws: Tensor) -> Tensor:
+        """Each level's estimate of the symbols, [L, F, S, 2U].
+
+        `start` [F, S, 2U] is uniform in ±1 and `draws` [L, T, F, S, 2U] is standard normal.
+        """
+        guided = self.architecture.form == "guided"
+        run_level = self._guided_level if guided else self._plain_level
+        singular = system.singular
+        state = singular * system.observed / (singular**2 + _WARM_START_RIDGE) if guided else start
+        recompute = not guided and draws[..., 0].numel() > _STORED_EVALUATIONS
+        estimates = []
+        for network, sigma, noise in zip(
+            self.networks, self.architecture.sigmas(), draws, strict=True
+        ):
+            arguments = (network, sigma, system, levels, state, noise)
+            if recompute:
+                state = checkpoint(run_level, *arguments, use_reentrant=False)
+            else:
+                state = run_level(*arguments)
+            x = state @ system.basis.mT
+            estimates.append(denoise(x, levels, sigma**2) if guided else x)
+        return torch.stack(estimates)
+
+    @staticmethod
+    def _prior_pull(system: Spectral, levels: Tensor, state: Tensor, sigma: float) -> Tensor:
+        """σ² times the score of the annealed prior."""
+        return denoise(state @ system.basis.mT, levels, sigma**2) @ system.basis - state
+
+    def _plain_level(
+        self,
+        network: nn.Module,
+        sigma: float,
+        system: Spectral,
+        levels: Tensor,
+        state: Tensor,
+        noise: Tensor,
+    ) -> Tensor:
+        step = self.architecture.step_size * (sigma / self.architecture.sigma_last) ** 2
+        spread = math.sqrt(2 * step * self.architecture.temperature)
+        constants = [system.outside.sqrt(), torch.full_like(system.outside, sigma)]
+        for draw in noise:
+            residual = system.observed - system.singular * state
+            likelihood = network(torch.cat([residual, state, *constants], dim=-1))
+            prior = self._prior_pull(system, levels, state, sigma) / sigma**2
+            state = state + step * (likelihood + prior) + spread * draw
+        return state
+
+    def _guided_level(
+        self,
+        network: nn.Module,
+        sigma: float,
+        system: Spectral,
+        levels: Tensor,
+        state: Tensor,
+        noise: Tensor,
+    ) -> Tensor:
+        pull = self._prior_pull(system, levels, state, sigma)
+        residual = _mode_power(system.observed - system.singular * state)
+        misfit = (residual.sum(-1, keepdim=True) + system.outside) / self.antennas + _POWER_FLOOR
+        features = [
+            system.singular.chunk(2, dim=-1)[0].expand_as(residual) - 1,
+            torch.log1p(residual / misfit) - 0.5,
+            torch.log1p(_mode_power(pull) / sigma**2) - 0.5,
+            system.outside / (self.antennas * misfit) - 0.5,
+            torch.log(misfit / sigma**2) / 2,
+        ]
+        gain, pace = (_OUTPUT_SCALE * network(torch.cat(features, dim=-1))).tanh().chunk(2, dim=-1)
+        weight = (torch.exp(_GAIN_RANGE * gain) / misfit).tile(2) * system.singular
+        step = self.architecture.step_size * torch.exp(_STEP_RANGE * pace).tile(2)
+        step = step / (weight * system.singular + sigma**-2)
+        keep, offset = 1 - step * weight * system.singular, step * weight * system.observed
+        prior_step, spread = step / sigma**2, math.sqrt(2 * self.architecture.temperature)
+        for index, drive in enumerate(offset + spread * step.sqrt() * noise):
+            if index:
+                pull = self._prior_pull(system, levels, state, sigma)
+            state = drive.addcmul(keep, state).addcmul(prior_step, pull)
+        return state
+
+
+class Baseline(nn.Module):
+    """The two scalars per layer of OAMPNet or MMNet."""
+
+    def __init__(self, method: str) -> None:
+        super().__init__()
+        self.method = method
+        self.scalars = nn.Parameter(torch.ones(baselines.LAYERS, 2))
+
+    def forward(self, system: Spectral, levels: Tensor, noise_var: Tensor, antennas: int) -> Tensor:
+        layers = baselines.run_layers(
+            self.method, self.scalars, system, levels, noise_var, antennas
+        )
+        return torch.stack(list(layers))
