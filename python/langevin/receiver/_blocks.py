@@ -90,6 +90,5 @@ class uplink_front_end(gr.hier_block2):
     def make_detector(self, **options: Any) -> mimo_detector:
         """A detector for outputs 0 and 1, whose own outputs are [S][K][U]."""
         users = self._layout.num_users
-        vectors = self._layout.num_symbols * self._layout.num_subcarriers
         options = {**self._detector_options, "noise_var": 1.0, **options}
-        return mimo_detector(users, users, vectors, 1, **options)
+        return mimo_detector(users, users, self._layout.num_vectors, 1, **options)

@@ -15,6 +15,7 @@ _LONG_TRAINING = (
     "1 -1 -1 1 1 -1 1 -1 1 -1 -1 -1 -1 -1 1 1 -1 -1 1 -1 1 -1 1 1 1 1"
 )
 _BURST_PREAMBLE = 160
+_EMPTY_BIN = np.float32(1e-3)  # of the strongest bin, as in lib/receiver/frame_shape.cc
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,16 @@ class FrameLayout:
     @property
     def num_subcarriers(self) -> int:
         return len(self.tones.data_bins)
+
+    @property
+    def num_vectors(self) -> int:
+        return self.num_symbols * self.num_subcarriers
+
+    @property
+    def num_tones(self) -> int:
+        """The bins that the training symbol occupies."""
+        levels = abs(np.asarray(self.tones.training, np.complex64))
+        return int(np.count_nonzero(levels > _EMPTY_BIN * levels.max()))
 
     @property
     def num_slots(self) -> int:
