@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-cmake_minimum_required(VERSION 3.18...3.31)
+# GNU Radio's package needs FindPythonInterp, which the policies of CMake 3.27 remove.
+cmake_minimum_required(VERSION 3.18...3.26)
 project(gr-langevin VERSION 0.1.0 LANGUAGES CXX C)
 
 option(LANGEVIN_CORE_ONLY "Build only the core and its C++ tests, without GNU Radio or Python" OFF)
