@@ -9,14 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from scipy.io.matlab import MatReadError
-
 # What h5py, SciPy, NumPy and zipfile raise on damaged files.
 _DAMAGE = (
     ArithmeticError,
     EOFError,
     LookupError,
-    MatReadError,
     OSError,
     RuntimeError,
     SyntaxError,

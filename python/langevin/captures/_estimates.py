@@ -4,7 +4,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .._constellation import Constellation
 from ..receiver import Receiver
@@ -87,10 +86,12 @@ def _likelihood(points: np.ndarray, modulation: str) -> float:
     levels = np.unique(Constellation(modulation).points.real.round(5))
     axes = np.concatenate([points.real, points.imag])
     distances = np.subtract.outer(axes, levels) ** 2
-    return max(
-        np.sum(logsumexp(-distances / (2 * variance), axis=1) - np.log(len(levels) * variance**0.5))
-        for variance in np.geomspace(1e-4, 0.5, 40)
-    )
+
+    def with_noise(variance: float) -> float:
+        mixture = np.logaddexp.reduce(-distances / (2 * variance), axis=1)
+        return float(np.sum(mixture - np.log(len(levels) * variance**0.5)))
+
+    return max(map(with_noise, np.geomspace(1e-4, 0.5, 40)))
 
 
 def estimate_modulation(capture: Capture) -> str:

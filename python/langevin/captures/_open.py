@@ -19,7 +19,7 @@ from ._recording import Recording
 from ._sounder import SounderCapture
 from ._trace_file import TraceFile
 from ._truth import Truth, read_npy_truth
-from ._variables import Matlab73Variables, MatlabVariables, NpzVariables, Variables
+from ._variables import Matlab73Variables, NpzVariables, Variables
 
 
 def open_capture(
@@ -112,6 +112,8 @@ def open_variables(path: Path) -> Variables | None:
         if start.startswith(b"PK"):
             return NpzVariables(path)
         if start.startswith(b"MATLAB"):
+            from ._matlab import MatlabVariables  # SciPy is slow to import.
+
             return MatlabVariables(path)
         raise ValueError("it is not an HDF5, MATLAB (v5 or later) or .npz file")
 

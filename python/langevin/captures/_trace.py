@@ -87,19 +87,12 @@ class TraceCapture(Capture):
         )
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
-        (samples,) = items
-        users, done = self._first.users, 0
+        done = 0
         for file in self._files:
             columns = [n - file.antennas.start for n in self.antennas if n in file.antennas]
-            if not columns:
-                continue
-            adjacent = columns[-1] - columns[0] + 1 == len(columns)
-            chosen = slice(columns[0], columns[-1] + 1) if adjacent else columns
-            target = samples[:, done : done + len(columns)]
-            target[:users] = file.read(file.pilots, frame, self._cell)[:, chosen]
-            uplink = file.read(file.uplink, frame, self._cell, self._skipped_slots)
-            target[users:] = uplink[:, chosen]
-            done += len(columns)
+            if columns:
+                file.read_frame(frame, self._cell, columns, items[0][:, done : done + len(columns)])
+                done += len(columns)
 
     def _details(self) -> dict[str, object]:
         assert self.layout is not None

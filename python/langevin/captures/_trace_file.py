@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from . import _hdf5, _limits
+from ._chunks import ChunkReader
 from ._errors import file_size, reading
 
 # Files that hold parts of one array agree on all of these.
@@ -72,6 +73,7 @@ class TraceFile:
             min(first + columns, self.array_size) if first and self.array_size else first + columns
         )
         self.antennas = range(first, end)
+        self._readers = [ChunkReader.of(dataset) for dataset in (self.pilots, self.uplink)]
         self.is_part = first > 0 or columns < self.array_size
         self.num_frames = min(len(self.pilots), len(self.uplink))
         self.signature = (
@@ -118,18 +120,23 @@ class TraceFile:
             _limits.check_backed(f"{written} frames", written * frame_bytes, self.size)
             return written
 
-    def read(self, dataset: h5py.Dataset, frame: int, cell: int, first_slot: int = 0) -> np.ndarray:
-        """[slot, antenna, sample, I or Q], in the file's byte order.
+    def read_frame(self, frame: int, cell: int, columns: list[int], out: np.ndarray) -> None:
+        """Fills `out` [slot, column, sample, I or Q]: all pilot slots, then the last data slots."""
+        parts = (self.pilots, out[: self.users]), (self.uplink, out[self.users :])
+        for reader, (dataset, target) in zip(self._readers, parts, strict=True):
+            slots = slice(-len(target), None)
+            with reading(self.path):
+                if reader:
+                    reader.read(frame, cell, slots, columns, target)
+                else:
+                    target[:] = self.read(dataset, frame, cell)[slots, columns]
 
-        HDF5 is much quicker when it converts nothing and memory has the shape of the selection.
-        """
-        shape = (1, 1, dataset.shape[2] - first_slot, *dataset.shape[3:])
-        samples = np.zeros(shape, dataset.dtype)
-        selection = dataset.id.get_space()
-        selection.select_hyperslab((frame, cell, first_slot, 0, 0), shape)
+    def read(self, dataset: h5py.Dataset, frame: int, cell: int) -> np.ndarray:
+        """[slot, antenna, sample, I or Q], in the file's byte order."""
         with reading(self.path):
-            dataset.id.read(h5py.h5s.create_simple(shape), selection, samples)
-        return samples.reshape(*shape[2:4], -1, 2)
+            # With every axis kept, HDF5 maps chunks to memory many times faster.
+            samples = dataset[frame : frame + 1, cell : cell + 1]
+        return samples.reshape(*samples.shape[2:4], -1, 2)
 
 
 def _stored_rows(dataset: h5py.Dataset) -> int:

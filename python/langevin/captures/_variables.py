@@ -2,19 +2,16 @@
 """Named arrays from MATLAB files (v5 to v7.3) and NumPy's .npz, checked before they are loaded."""
 
 import math
-import warnings
 import zipfile
 from abc import ABC, abstractmethod
 from pathlib import Path
 
 import h5py
 import numpy as np
-import scipy.io
 
 from . import _hdf5, _limits
 
-_MATLAB_NUMBERS = ("double", "single", "int8", "int16", "int32", "int64")
-_MAX_TEXT = 64
+MAX_TEXT = 64
 
 
 class Variables(ABC):
@@ -61,7 +58,7 @@ class NpzVariables(Variables):
                         shape, _, dtype = np.lib.format.read_array_header_2_0(file)
                 if dtype.kind in "cfiu":
                     self.shapes[member[:-4]] = shape
-                elif dtype.kind == "U" and shape in ((), (1,)) and dtype.itemsize <= 4 * _MAX_TEXT:
+                elif dtype.kind == "U" and shape in ((), (1,)) and dtype.itemsize <= 4 * MAX_TEXT:
                     self._texts.add(member[:-4])
 
     def _load(self, name: str) -> np.ndarray:
@@ -70,32 +67,6 @@ class NpzVariables(Variables):
 
     def text(self, name: str) -> str:
         return str(self._load(name).item()) if name in self._texts else ""
-
-
-class MatlabVariables(Variables):
-    format = "MATLAB"
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
-        listed = scipy.io.whosmat(path, appendmat=False, chars_as_strings=False)
-        if len({name for name, _, _ in listed}) < len(listed):
-            raise ValueError("it holds two variables of one name")
-        self.shapes = {name: shape for name, shape, kind in listed if kind in _MATLAB_NUMBERS}
-        self._texts = {
-            name
-            for name, shape, kind in listed
-            if kind == "char" and 0 < math.prod(shape) <= _MAX_TEXT
-        }
-
-    def _load(self, name: str) -> np.ndarray:
-        with warnings.catch_warnings():
-            # SciPy warns of an unreadable variable, and returns the message as its value.
-            warnings.simplefilter("ignore")
-            loaded = scipy.io.loadmat(self.path, appendmat=False, variable_names=[name])
-        return np.asarray(loaded[name])
-
-    def text(self, name: str) -> str:
-        return "".join(map(str, self._load(name).ravel())) if name in self._texts else ""
 
 
 class Matlab73Variables(Variables):
@@ -113,7 +84,7 @@ class Matlab73Variables(Variables):
                 if not isinstance(found, h5py.Dataset) or not found.shape:
                     continue
                 if _hdf5.Attributes(found).text("MATLAB_class") == "char":
-                    if found.size <= _MAX_TEXT and found.dtype == np.uint16:
+                    if found.size <= MAX_TEXT and found.dtype == np.uint16:
                         self._texts.add(name)
                 elif _is_numeric(found.dtype):
                     self.shapes[name] = found.shape[::-1]

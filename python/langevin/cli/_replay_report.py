@@ -18,10 +18,11 @@ from .._text import printable, rich_text
 def progress_bar(label: str) -> Iterator[OnProgress]:
     """On standard error, and only if that is a terminal."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda done, total: None
+        return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(rich_text(label), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
