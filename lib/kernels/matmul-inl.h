@@ -48,6 +48,8 @@ struct accumulator {
     using tag = hn::ScalableTag<T>;
     hn::Vec<tag> sum;
 
+    // Not defaulted: GCC would compile that without NEON's target attribute, and fail.
+    HWY_INLINE accumulator() {}
     HWY_INLINE void clear() { sum = hn::Zero(tag()); }
     HWY_INLINE void add(hn::Vec<tag> a, hn::Vec<tag> b) { sum = hn::MulAdd(a, b, sum); }
     HWY_INLINE hn::Vec<tag> total() const { return sum; }
@@ -59,6 +61,7 @@ struct accumulator<std::int32_t> {
     hn::Vec<tag> sum;
     hn::Vec<tag> spill; // x86 never uses it
 
+    HWY_INLINE accumulator() {}
     HWY_INLINE void clear() { sum = spill = hn::Zero(tag()); }
     HWY_INLINE void add(hn::Vec<tag> a, hn::Vec<tag> b)
     {
