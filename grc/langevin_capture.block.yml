@@ -68,6 +68,8 @@ documentation: |-
 
     layout, num_antennas, num_users, num_symbols, num_subcarriers, num_vectors, sample_type, modulation, labelling.
 
+    Companion cannot use an attribute in a setting that changes while the flowgraph runs; copy it to a plain Variable first.
+
     Users: a .mat recording does not say how many it has.
     Frames: a slice, such as slice(100, 200); None is all.
     Antennas: their numbers, such as range(32); None is all.

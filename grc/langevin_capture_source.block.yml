@@ -5,7 +5,7 @@ category: '[Langevin]'
 flags: [python]
 
 parameters:
--   id: capture
+-   id: opened  # The templates' own "capture" would hide one of that name.
     label: Capture
     dtype: raw
     default: capture
@@ -18,21 +18,21 @@ parameters:
 
 outputs:
 -   label: frames
-    dtype: ${ 'sc16' if capture.sample_type == 'sc16' else 'complex' }
+    dtype: ${ 'sc16' if opened.sample_type == 'sc16' else 'complex' }
     vlen: >-
-        ${ capture.num_antennas * (capture.layout.num_slots * capture.layout.slot_len
-        if capture.layout else capture.num_subcarriers * capture.num_users) }
+        ${ opened.num_antennas * (opened.layout.num_slots * opened.layout.slot_len
+        if opened.layout else opened.num_subcarriers * opened.num_users) }
 -   label: received
     dtype: complex
-    vlen: ${ capture.num_vectors * capture.num_antennas }
-    hide: ${ capture.layout is not None }
+    vlen: ${ opened.num_vectors * opened.num_antennas }
+    hide: ${ opened.layout is not None }
 
 asserts:
-- ${ hasattr(capture, 'num_vectors') }
+- ${ hasattr(opened, 'num_vectors') }
 
 templates:
     imports: from gnuradio import langevin
-    make: langevin.capture_source(${capture}, repeat=${repeat})
+    make: langevin.capture_source(${opened}, repeat=${repeat})
 
 documentation: |-
     Reads the frames of a Capture variable from disk, one per item, as fast as they are taken.

@@ -24,24 +24,24 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
--   id: capture
+-   id: truth_of  # The templates' own "capture" would hide one of that name.
     label: Truth of Capture
     dtype: raw
     default: None
-    hide: ${ 'part' if capture is None else 'none' }
+    hide: ${ 'part' if truth_of is None else 'none' }
 
 inputs:
 -   label: decided
     dtype: byte
     vlen: ${ num_vectors * num_users }
--   label: ${ 'sent' if capture is None else 'valid' }
+-   label: ${ 'sent' if truth_of is None else 'valid' }
     dtype: byte
-    vlen: ${ num_vectors * num_users if capture is None else num_users }
-    hide: ${ capture is not None and not use_valid }
+    vlen: ${ num_vectors * num_users if truth_of is None else num_users }
+    hide: ${ truth_of is not None and not use_valid }
 -   label: valid
     dtype: byte
     vlen: ${ num_users }
-    hide: ${ capture is not None or not use_valid }
+    hide: ${ truth_of is not None or not use_valid }
 
 outputs:
 -   label: ser
@@ -61,7 +61,7 @@ templates:
     make: |-
         langevin.error_rate_probe(
             ${num_users}, ${num_vectors}, window=${window}, use_valid=${use_valid},
-            capture=${capture})
+            capture=${truth_of})
 
 documentation: |-
     Counts symbol errors, one frame per item.
