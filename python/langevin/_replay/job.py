@@ -17,7 +17,7 @@ from .._constellation import Constellation
 from .._files import atomic_output, check_output
 from .._text import printable
 from ..captures import Capture, estimate_channels, open_capture
-from ..captures._hdf5 import create_hdf5
+from ..captures._hdf5_output import create_hdf5
 from .flowgraph import Decisions, ReplayFlowgraph, errors_only_in_log
 from .result_file import ResultFile
 from .score import Score
@@ -39,10 +39,14 @@ class Job:
     out: Path | None = None
     plot: Path | None = None
     channels: Path | None = None
+    refusal: str | None = None
+    """Why the files must not even be opened."""
 
 
 def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Report, Score]:
     """Whether it is stopped or meets an unreadable frame, it keeps the frames done so far."""
+    if job.refusal:
+        raise ValueError(job.refusal)
     if job.plot:
         from . import plot  # Matplotlib takes longer to import than many captures to replay.
 
@@ -87,12 +91,14 @@ def _decide(
             results.write(
                 decisions.frames, decisions.labels[0][..., users], decisions.valid[:, users]
             )
+            check_writes()
 
     detectors = [{**options, "threads": job.threads} for options in job.detectors.values()]
     graph = ReplayFlowgraph(capture, detectors, on_decisions, job.refinements, job.threads)
     with ExitStack() as output:
         if job.out:
-            file = output.enter_context(create_hdf5(output.enter_context(atomic_output(job.out))))
+            partial = output.enter_context(atomic_output(job.out))
+            file, check_writes = output.enter_context(create_hdf5(partial))
             attributes = {
                 "capture": printable(capture.paths[0].name),
                 "detector": next(iter(job.detectors)),
@@ -153,4 +159,7 @@ def try_replay(
     try:
         return replay(job, stop or threading.Event(), on_progress)[0]
     except (ValueError, OSError, MemoryError) as error:
-        return {"paths": [str(path) for path in job.paths], "error": str(error) or repr(error)}
+        cause = str(error) or type(error).__name__
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}"
+        return {"paths": [str(path) for path in job.paths], "error": cause}

@@ -15,12 +15,15 @@ from ._errors import reading
 from ._estimates import estimate_modulation, spread_frames
 from ._open import find_truth, open_format, open_variables
 from ._recording import read_samples
+from ._rehearsal import fatal_damage
 
 _FRAMES_SAMPLED = 8
 
 
 def describe_capture(path: PathLike) -> dict[str, object]:
     """Labels and their values. Raises ValueError for a file that cannot be replayed."""
+    if refusal := fatal_damage(Path(path)):
+        raise ValueError(refusal)
     variables = open_variables(Path(path))
     if variables is not None and not holds_arrays(variables):
         with reading(variables.path):

@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What can be learnt from a few frames of a capture: its channels and its modulation."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._constellation import Constellation
@@ -68,17 +66,22 @@ def estimate_channels(capture: Capture, limit: int = 20_000) -> np.ndarray:
     return channels[complete][:limit][:, antennas][:, :, users].astype(np.complex64)
 
 
-def _equalized_frames(capture: Capture) -> Iterator[np.ndarray]:
-    # Decisions on the densest grid pull the receiver's tracking least.
-    front_end = _receiver(capture, _CANDIDATES[-1]) if capture.layout else None
+def _equalized_points(capture: Capture, modulation: str) -> np.ndarray:
+    """The receiver tracks gain towards the modulation it is told, so each gets its own run."""
+    front_end = _receiver(capture, modulation) if capture.layout else None
+    points = np.zeros(0, complex)
     for frame in spread_frames(capture, _FRAMES_SEARCHED if front_end else _POINTS_NEEDED):
         item = capture.read(frame)
         if front_end:
             result = front_end.process(item)
-            points, valid = result.equalized, result.valid != 0
+            more, valid = result.equalized, result.valid != 0
         else:
-            (points,), (valid,) = equalize_arrays(item[0][None], item[1][None])
-        yield points[..., valid].ravel()
+            (more,), (valid,) = equalize_arrays(item[0][None], item[1][None])
+        more = more[..., valid]
+        points = np.concatenate([points, more[(abs(more) < 3) & (more != 0)]])
+        if len(points) >= _POINTS_NEEDED:
+            break
+    return points[:_POINTS_NEEDED]
 
 
 def _likelihood(points: np.ndarray, modulation: str) -> float:
@@ -96,13 +99,9 @@ def _likelihood(points: np.ndarray, modulation: str) -> float:
 
 def estimate_modulation(capture: Capture) -> str:
     """Recognises the modulation from equalised samples; the truth plays no part."""
-    points = np.zeros(0, complex)
-    for more in _equalized_frames(capture):
-        points = np.concatenate([points, more[(abs(more) < 3) & (more != 0)]])[:_POINTS_NEEDED]
-        if len(points) == _POINTS_NEEDED:
-            break
-    if len(points):
-        ranked = sorted((_likelihood(points, name), name) for name in _CANDIDATES)
+    points = {name: _equalized_points(capture, name) for name in _CANDIDATES}
+    if count := min(map(len, points.values())):
+        ranked = sorted((_likelihood(points[name][:count], name), name) for name in _CANDIDATES)
         (second, _), (best, name) = ranked[-2:]
         if best - second > _LEAD:
             if name != capture._doubtful_modulation:

@@ -2,8 +2,6 @@
 """Careful access to HDF5 files, and to attributes as RENEW's recorders store them."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
@@ -12,6 +10,7 @@ import numpy as np
 from . import _limits
 
 _METADATA_CACHE_BYTES = 1 << 18
+_SMALLEST_FILE = 96  # A superblock.
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -25,22 +24,15 @@ def open_hdf5(path: Path) -> h5py.File:
             raise
         cause = (
             "the file is truncated"
-            if "truncated" in str(error)
+            if "truncated" in str(error) or path.stat().st_size < _SMALLEST_FILE
             else "the file was never closed by its writer, or is damaged"
         )
         raise ValueError(f"{cause}; HDF5 says: {error}") from error
-    _limit_metadata_cache(file)
+    limit_metadata_cache(file)
     return file
 
 
-@contextmanager
-def create_hdf5(path: Path) -> Iterator[h5py.File]:
-    with h5py.File(path, "w", rdcc_nbytes=0) as file:
-        _limit_metadata_cache(file)
-        yield file
-
-
-def _limit_metadata_cache(file: h5py.File) -> None:
+def limit_metadata_cache(file: h5py.File) -> None:
     """By default the cache of the chunk index grows with the file, by hundreds of megabytes."""
     config = file.id.get_mdc_config()
     config.set_initial_size = True

@@ -2,7 +2,7 @@
 """Recognises a file by its content, opens it, and applies the user's choices."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -71,12 +71,12 @@ def open_capture(
     return capture
 
 
-def group_parts(paths: Sequence[PathLike]) -> list[list[Path]]:
+def group_parts(paths: Sequence[PathLike], unopened: Container[Path] = ()) -> list[list[Path]]:
     """Sorts files into captures. Files that are split by antenna and fit together make one."""
     groups: list[list[Path]] = []
     unfinished: dict[object, tuple[list[Path], set[int]]] = {}
     for path in _as_paths(paths):
-        key, antennas = _part_of(path)
+        key, antennas = (None, range(0)) if path in unopened else _part_of(path)
         if key in unfinished and unfinished[key][1].isdisjoint(antennas):
             unfinished[key][0].append(path)
             unfinished[key][1].update(antennas)

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         facts = _installation()
     else:
         # Deferred, so that a broken h5py or SciPy does not hide the installation's facts.
-        from ..captures.describe import describe_capture
+        from ..captures._describe import describe_capture
 
         facts = describe_capture(args.capture)
     if args.json:

@@ -18,6 +18,7 @@ from .._replay.job import Job, Report, try_replay
 from .._settings import METHODS
 from .._text import printable
 from ..captures._open import group_parts
+from ..captures._rehearsal import fatal_damage
 from ._replay_report import print_report, progress_bar
 
 _REPORT_VERSION = 1
@@ -130,7 +131,9 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
     def output(pattern: Path | None, capture: Path) -> Path | None:
         return located(Path(str(pattern).replace(_NAME, capture.stem))) if pattern else None
 
-    groups = group_parts([located(path) for path in args.captures])
+    files = [located(path) for path in args.captures]
+    refusals = {path: cause for path in files if (cause := fatal_damage(path))}
+    groups = group_parts(files, unopened=refusals)
     truth = [located(path) for path in args.truth]
     one_each = len(truth) > 1 and all(path.suffix.lower() == ".npy" for path in truth)
     if one_each and len(truth) != len(groups):
@@ -148,6 +151,7 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
             out=output(args.out, paths[0]),
             plot=output(args.plot, paths[0]),
             channels=output(args.save_channels, paths[0]),
+            refusal=refusals.get(paths[0]),
         )
         for index, paths in enumerate(groups)
     ]

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from .._files import atomic_output
-from ..captures._hdf5 import create_hdf5
+from ..captures._hdf5_output import create_hdf5
 from ..captures._tones import to_file_order
 from ..receiver import FrameLayout
 
@@ -48,7 +48,7 @@ def write_sounder(
             elif side_file.read_bytes() != content:
                 raise ValueError(f"{side_file} is another capture's truth; use another folder")
 
-        with create_hdf5(partial) as file:
+        with create_hdf5(partial) as (file, check_writes):
             group = file.create_group("Data")
             for name, value in attributes.items():
                 _set_attribute(group, name, value)
@@ -60,6 +60,7 @@ def write_sounder(
                 )
                 pilots[number : number + 1] = samples[:, :, :users]
                 uplink[number : number + 1] = samples[:, :, users:]
+                check_writes()
     return side_files
 
 
