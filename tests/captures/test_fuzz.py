@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A short run of the fuzzer, and what longer runs have found."""
+
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import scipy.io
+from capture_files import agora, arrays
+from gnuradio.langevin.captures import _rehearsal, open_capture
+
+
+def test_damaged_files_are_replayed_or_refused():
+    command = [sys.executable, Path(__file__).with_name("fuzz.py"), "--cases", "45"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.stdout == "0 failures in 45 cases\n", result.stderr
+
+
+def overwrite(path, mark, distance, replacement):
+    content = bytearray(path.read_bytes())
+    at = content.index(mark) + distance
+    content[at : at + len(replacement)] = replacement
+    path.write_bytes(content)
+
+
+def test_a_heap_object_of_huge_size_which_crashes_hdf5(tmp_path, cli):
+    agora(tmp_path / "bad.hdf5")
+    agora(tmp_path / "good.hdf5")
+    overwrite(tmp_path / "bad.hdf5", b"GCOL", 31, b"T")
+    result = cli("replay", "bad.hdf5", "good.hdf5", check=False)
+    assert (result.returncode, len(result.stderr.splitlines())) == (1, 1)
+    assert "damaged" in result.stderr
+    assert "SER" in result.stdout
+
+
+def test_a_heap_object_of_no_size_on_which_hdf5_loops(tmp_path, monkeypatch):
+    monkeypatch.setattr(_rehearsal, "_CPU_SECONDS", 1)
+    agora(tmp_path / "a.hdf5")
+    assert _rehearsal.fatal_damage(tmp_path / "a.hdf5") is None
+    overwrite(tmp_path / "a.hdf5", b"GCOL", 16, bytes(16))
+    if refusal := _rehearsal.fatal_damage(tmp_path / "a.hdf5"):
+        assert "never ends" in refusal
+    else:  # Newer releases of HDF5 notice.
+        with pytest.raises(ValueError):
+            open_capture(tmp_path / "a.hdf5")
+
+
+def test_an_unknown_element_type_which_crashes_scipy(tmp_path, cli):
+    scipy.io.savemat(tmp_path / "a.mat", arrays())
+    doubles = struct.pack("<2I", 9, 5 * 8 * 3 * 8)
+    overwrite(tmp_path / "a.mat", doubles, 0, b"\xff\x7f")
+    result = cli("info", "a.mat", check=False)
+    assert (result.returncode, len(result.stderr.splitlines())) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("distance", "replacement"),
+    [(0, b"X"), (5, b"\1"), (6, b"\xff\xff"), (24, b"\1"), (80, b"\xff" * 7 + b"\x7f")],
+    ids=["signature", "level", "entries", "chunk size", "address"],
+)
+def test_a_damaged_chunk_index(tmp_path, distance, replacement):
+    agora(tmp_path / "a.hdf5")
+    overwrite(tmp_path / "a.hdf5", b"TREE\1", distance, replacement)
+    with pytest.raises(ValueError, match="damaged"), open_capture(tmp_path / "a.hdf5") as capture:
+        capture.read(0)
