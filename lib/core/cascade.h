@@ -42,12 +42,17 @@ public:
 private:
     void screen(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts);
 
+    /// A wider tree search, for the channels on which trajectories get trapped.
+    void search_again(factored_channel& channel, open_vector& open, float* levels);
+    bool is_settled(const open_vector& open) const;
+
     schedule d_plan;
     bool d_deferred;
     tree_solver d_tree;
     std::unique_ptr<annealer> d_annealer;
     std::vector<open_vector> d_open;
     kernels::scored_points d_found;
+    kernels::beam d_wide;
 };
 
 /// The most trajectory-steps that a round can take.

@@ -56,6 +56,7 @@ void channel_worker::detect(const frame_job& job, int channel)
     const int count = d_users.axes().count;
     d_levels.resize(vectors, count);
     d_solver->solve(d_channel, d_levels, counts);
+    prepare_soft_output(job.output);
     for (int vector = 0; vector < vectors; ++vector)
         write(job.output, vector, d_levels[vector]);
 
@@ -68,6 +69,7 @@ void channel_worker::detect(const frame_job& job, int channel)
 void channel_worker::resume(const frame_job& job, waiting_vector* first, waiting_vector* last)
 {
     open(job, first->channel);
+    prepare_soft_output(job.output);
     d_cascade->prepare(d_channel);
     for (; first != last; ++first) {
         const float before = first->search.metric;
@@ -75,6 +77,12 @@ void channel_worker::resume(const frame_job& job, waiting_vector* first, waiting
         if (first->search.metric < before)
             write(job.output, first->search.vector, first->levels.data());
     }
+}
+
+void channel_worker::prepare_soft_output(const decisions& output)
+{
+    if (output.llr != nullptr && d_linear == nullptr)
+        d_soft.prepare(d_channel);
 }
 
 /// Marks all of the channel's vectors; `write` then overwrites the valid ones.

@@ -43,6 +43,7 @@ public:
 
 private:
     void open(const frame_job& job, int channel);
+    void prepare_soft_output(const decisions& output);
     void write_invalid(const frame_job& job, int channel);
     void write(const decisions& output, int vector, const float* levels);
 

@@ -34,7 +34,7 @@ void linear_solver::solve(factored_channel& channel,
     const kernels::gaussian& solved = d_zero_forcing ? d_forced : channel.mmse();
 
     d_gains.resize(axes.count);
-    d_precisions.resize(axes.count);
+    d_precisions.resize(axes.top.size());
     for (int axis = 0; axis < axes.count; ++axis) {
         const float variance = solved.covariance[axis][axis];
         const float bias = 1 - variance * axes.inverse_energy[axis];

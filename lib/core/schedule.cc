@@ -17,26 +17,24 @@ schedule schedule::preset(const std::string& name)
         return plan;
 
     plan.dynamic = "preconditioned";
-    plan.levels = 8;
+    plan.levels = 4;
     plan.steps_per_level = 8;
     plan.trajectories = 4;
     plan.sigma_first = 0.95;
     plan.sigma_last = 0.3;
     plan.step_size = 1.4;
-    plan.temperature = 0.04;
+    plan.temperature = 0.1;
     plan.momentum = 0.27;
     plan.memory = 1;
     plan.noise_inflation = 1.45;
     plan.smoothing = 0.45;
-    plan.rounds = 6;
-    plan.agreement = 3;
     plan.screening = true;
-    if (name == "accurate") {
-        plan.rounds = 8;
-        plan.agreement = 6;
-        plan.tree_width = 128;
-        plan.tree_margin = 22;
-    }
+    const bool fast = name == "fast";
+    plan.rounds = fast ? 8 : 10;
+    plan.agreement = fast ? 4 : 8;
+    plan.tree_width = fast ? 16 : 64;
+    plan.tree_margin = fast ? 22 : 30;
+    plan.confidence = fast ? 3 : 10;
     return plan;
 }
 

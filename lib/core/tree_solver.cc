@@ -3,8 +3,9 @@
 
 namespace gr::langevin {
 
-tree_solver::tree_solver(int width, float margin)
+tree_solver::tree_solver(int width, float margin, int slack)
 {
+    d_beam.slack = slack;
     d_beam.width = width;
     d_beam.margin = margin;
 }

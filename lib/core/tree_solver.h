@@ -12,8 +12,8 @@ namespace gr::langevin {
 class tree_solver : public channel_solver
 {
 public:
-    /// Paths more than `margin` behind the best are dropped.
-    tree_solver(int width, float margin);
+    /// Paths more than `margin` behind the best are dropped. See kernels::beam for `slack`.
+    tree_solver(int width, float margin, int slack = 0);
 
     void
     solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;

@@ -31,17 +31,48 @@ HWY_INLINE floats likelihood(floats metric)
         hn::Min(hn::Mul(metric, hn::Set(d, static_cast<float>(-M_LOG2E / 2))), hn::Zero(d)));
 }
 
-void to_likelihoods(matrix<float>& metrics)
+void weigh_gaussian(const axes& alphabet,
+                    const float* estimates,
+                    const float* precisions,
+                    matrix<float>& weights)
 {
-    float* values = metrics[0];
-    for (int i = 0, count = metrics.rows() * metrics.stride(); i < count; i += lanes)
-        hn::Store(likelihood(hn::Load(d, values + i)), d, values + i);
+    for (int axis = 0; axis < alphabet.count; axis += lanes) {
+        const auto top = hn::LoadU(d, alphabet.top.data() + axis);
+        const auto used = hn::FirstN(d, alphabet.count - axis);
+        const auto estimate = hn::IfThenElseZero(used, hn::LoadU(d, estimates + axis));
+        const auto precision = hn::IfThenElseZero(used, hn::LoadU(d, precisions + axis));
+        const auto nearest = nearest_level(estimate, top);
+        const auto mirror = hn::Sub(hn::Add(estimate, estimate), nearest);
+        auto level = hn::Neg(top);
+        for (int position = 0; position < weights.rows(); ++position) {
+            const auto excess = hn::Mul(hn::Sub(level, nearest), hn::Sub(level, mirror));
+            hn::Store(likelihood(hn::Mul(excess, precision)), d, weights[position] + axis);
+            level = hn::Add(level, hn::Set(d, 2.0F));
+        }
+    }
 }
 
-void to_logarithms(float* values, int count)
+void sum_selected(const matrix<float>& weights, const matrix<float>& selects, matrix<float>& sums)
 {
-    for (int i = 0; i < count; i += lanes)
-        hn::StoreU(hn::Log(d, hn::LoadU(d, values + i)), d, values + i);
+    const std::ptrdiff_t block = weights.rows();
+    for (int row = 0; row < sums.rows(); ++row)
+        for (int column = 0; column < sums.stride(); column += lanes) {
+            auto sum = hn::Zero(d);
+            for (int i = 0; i < block; ++i)
+                sum = hn::MulAdd(hn::Load(d, weights[i] + column),
+                                 hn::Load(d, selects[row * block + i] + column),
+                                 sum);
+            hn::Store(sum, d, sums[row] + column);
+        }
+}
+
+void to_logarithms(float* values, int count, float limit)
+{
+    for (int i = 0; i < count; i += lanes) {
+        const auto value = hn::LoadU(d, values + i);
+        const auto clipped = hn::Min(hn::Max(value, hn::Set(d, 1 / limit)), hn::Set(d, limit));
+        hn::StoreU(hn::IfThenZeroElse(hn::IsNaN(value), hn::Log(d, clipped)), d, values + i);
+    }
 }
 
 void weigh_levels(const search_tree& tree,
@@ -66,7 +97,7 @@ void weigh_levels(const search_tree& tree,
         const int parent_count = depth > 0 ? searched.records[depth - 1].alive : 1;
         const int window = record.slots / round_up(parent_count, lanes);
         const int levels = static_cast<int>(tree.top[depth]) + 1;
-        const auto offset = hn::Set(d, tree.handicap[depth] - reference);
+        const auto offset = hn::Set(d, result.handicap[depth] - reference);
         const float* children = searched.children[depth];
         const std::int32_t* names = searched.child_names[depth];
 
@@ -113,7 +144,8 @@ HWY_AFTER_NAMESPACE();
 namespace gr::langevin::kernels {
 
 HWY_EXPORT(weigh_levels);
-HWY_EXPORT(to_likelihoods);
+HWY_EXPORT(weigh_gaussian);
+HWY_EXPORT(sum_selected);
 HWY_EXPORT(to_logarithms);
 
 void weigh_levels(const search_tree& tree,
@@ -124,11 +156,22 @@ void weigh_levels(const search_tree& tree,
     HWY_DYNAMIC_DISPATCH(weigh_levels)(tree, searched, reference, result);
 }
 
-void to_likelihoods(matrix<float>& metrics) { HWY_DYNAMIC_DISPATCH(to_likelihoods)(metrics); }
-
-void to_logarithms(float* padded_values, int count)
+void weigh_gaussian(const axes& alphabet,
+                    const float* estimates,
+                    const float* precisions,
+                    matrix<float>& weights)
 {
-    HWY_DYNAMIC_DISPATCH(to_logarithms)(padded_values, count);
+    HWY_DYNAMIC_DISPATCH(weigh_gaussian)(alphabet, estimates, precisions, weights);
+}
+
+void sum_selected(const matrix<float>& weights, const matrix<float>& selects, matrix<float>& sums)
+{
+    HWY_DYNAMIC_DISPATCH(sum_selected)(weights, selects, sums);
+}
+
+void to_logarithms(float* padded_values, int count, float limit)
+{
+    HWY_DYNAMIC_DISPATCH(to_logarithms)(padded_values, count, limit);
 }
 
 } // namespace gr::langevin::kernels

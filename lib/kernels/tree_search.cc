@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/tree_search.h"
 
-#include "kernels/path_weights.h"
 #include "kernels/targets.h"
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 #include <limits>
 
 #undef HWY_TARGET_INCLUDE
@@ -15,6 +13,7 @@
 
 #include <hwy/highway.h>
 
+#include "kernels/compress-inl.h"
 #include "kernels/denoiser-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -47,8 +46,9 @@ struct branch_metric {
     }
 };
 
-/// Turns `means`, a row per depth and a lane per vector, into levels.
-HWY_INLINE void feed_back(const search_tree& tree, float* means, float (&summary)[3][lanes])
+/// Turns `means`, a row per depth and a lane per vector, into levels; `centres` gets them unsliced.
+HWY_INLINE void
+feed_back(const search_tree& tree, float* means, float* centres, float (&summary)[3][lanes])
 {
     auto metric = hn::Zero(d);
     auto rival = hn::Set(d, never);
@@ -58,6 +58,7 @@ HWY_INLINE void feed_back(const search_tree& tree, float* means, float (&summary
         const auto mean = hn::Load(d, means + std::ptrdiff_t{ depth } * lanes);
         const auto centre = hn::Mul(mean, branch.unbias);
         const auto level = nearest_level(centre, branch.top);
+        hn::Store(centre, d, centres + std::ptrdiff_t{ depth } * lanes);
         hn::Store(level, d, means + std::ptrdiff_t{ depth } * lanes);
         const auto surprise = hn::Sub(level, mean);
         const float* feedback = tree.feedback[depth];
@@ -73,7 +74,7 @@ HWY_INLINE void feed_back(const search_tree& tree, float* means, float (&summary
         metric = branch.extend(metric, mean, level);
         if (tree.top[depth] > 0) {
             gap = hn::Min(gap, hn::Sub(second, metric));
-            rival = hn::Min(rival, hn::Add(second, hn::Set(d, tree.handicap[depth])));
+            rival = hn::Min(rival, second);
         }
     }
     hn::StoreU(metric, d, summary[0]);
@@ -87,21 +88,25 @@ void decide_with_feedback(const search_tree& tree,
                           matrix<float>& levels,
                           search_result* results)
 {
-    space.means.resize(1, tree.depth * lanes);
-    float* const columns = space.means[0];
+    space.lanes.resize(2, tree.depth * lanes);
+    float* const columns = space.lanes[0];
+    float* const centres = space.lanes[1];
+    space.estimates.resize(space.recording ? means.rows() : 0, tree.depth);
     const int* const axis = tree.axis.data();
     for (int first = 0; first < means.rows(); first += lanes) {
         const int count = std::min(lanes, means.rows() - first);
         if (count < lanes)
-            space.means.fill(0);
+            std::fill_n(columns, tree.depth * lanes, 0.0F);
         for (int lane = 0; lane < count; ++lane)
             for (int depth = 0; depth < tree.depth; ++depth)
                 columns[depth * lanes + lane] = means[first + lane][axis[depth]];
         float summary[3][lanes];
-        feed_back(tree, columns, summary);
+        feed_back(tree, columns, centres, summary);
         for (int lane = 0; lane < count; ++lane) {
             for (int depth = 0; depth < tree.depth; ++depth)
                 levels[first + lane][axis[depth]] = columns[depth * lanes + lane];
+            for (int depth = 0; space.recording && depth < tree.depth; ++depth)
+                space.estimates[first + lane][axis[depth]] = centres[depth * lanes + lane];
             results[first + lane] = { summary[0][lane], summary[1][lane], summary[2][lane] };
         }
     }
@@ -142,8 +147,9 @@ public:
             result.metric = branch(depth, margin);
             const float limit = limit_for_width(result.metric, result.metric + margin);
             keep(depth, limit);
+            d_state.records[depth] = { d_alive, d_slots, result.metric, limit };
             result.gap = std::min(result.gap, limit - result.metric);
-            result.rival = std::min(result.rival, limit + d_tree.handicap[depth]);
+            result.rival = std::min(result.rival, limit);
             if (depth + 1 < d_tree.depth)
                 condition(depth);
         }
@@ -212,15 +218,25 @@ private:
     HWY_INLINE float limit_for_width(float low, float high) const
     {
         const int width = d_state.width;
-        if (d_children <= width || count_within(high) <= width)
+        int high_count = d_children <= width ? 0 : count_within(high);
+        if (high_count <= width)
             return high;
-        for (int attempt = 0; attempt < 24; ++attempt) {
-            const float middle = 0.5F * (low + high);
+        int low_count = 1;
+        const float aim =
+            std::sqrt(static_cast<float>(width) + 0.5F - 0.5F * static_cast<float>(d_state.slack));
+        for (int attempt = 0; attempt < 32; ++attempt) {
+            // Counts grow about as the square of the limit; halving guards the cases that do not.
+            const float low_root = std::sqrt(static_cast<float>(low_count));
+            const float share =
+                attempt % 4 == 3
+                    ? 0.5F
+                    : (aim - low_root) / (std::sqrt(static_cast<float>(high_count)) - low_root);
+            const float middle = low + (high - low) * share;
             const int count = count_within(middle);
-            if (count == width)
+            if (count <= width && count >= width - d_state.slack)
                 return middle;
-            low = count < width ? middle : low;
-            high = count < width ? high : middle;
+            (count < width ? low : high) = middle;
+            (count < width ? low_count : high_count) = count;
         }
         return low;
     }
@@ -235,8 +251,8 @@ private:
         for (int i = 0; i < d_slots && count < width; i += lanes) {
             const auto metrics = hn::Load(d, children + i);
             const auto within = hn::Le(metrics, hn::Set(d, limit));
-            hn::StoreU(hn::Compress(metrics, within), d, d_metrics + count);
-            hn::StoreU(hn::Compress(hn::Load(di, names + i), hn::RebindMask(di, within)),
+            hn::StoreU(compress(d, metrics, within), d, d_metrics + count);
+            hn::StoreU(compress(di, hn::Load(di, names + i), hn::RebindMask(di, within)),
                        di,
                        kept + count);
             count += static_cast<int>(hn::CountTrue(d, within));
@@ -247,7 +263,6 @@ private:
             count = 1;
         }
         d_alive = std::min(count, width);
-        d_state.records[depth] = { d_alive, d_slots, limit };
     }
 
     /// Gives each survivor its means of the later depths.
@@ -307,7 +322,6 @@ void search_tree::build(const axes& alphabet, const gaussian& solved, const deci
     axis = chain.axis;
     for (auto* values : { &top, &inverse_variance, &inverse_energy, &unbias })
         values->resize(depth);
-    handicap.assign(round_up(depth), 1.0F);
     feedback.resize(depth, depth);
     for (int i = 0; i < depth; ++i) {
         const int decided = axis[i];
@@ -316,22 +330,12 @@ void search_tree::build(const axes& alphabet, const gaussian& solved, const deci
         const bool heard = solved.precision[decided][decided] > inverse_energy[i];
         top[i] = heard ? alphabet.top[decided] : 0.0F;
         inverse_variance[i] = 1 / chain.variance[i];
-        const float uncertainty = chain.variance[i] * inverse_energy[i];
-        unbias[i] = 1 / std::max(1e-4F, 1 - uncertainty);
-        handicap[i] = uncertainty * (top[i] + 1) * (top[i] + 1);
+        unbias[i] = 1 / std::max(1e-4F, 1 - chain.variance[i] * inverse_energy[i]);
         const float* by_axis = chain.feedback[i];
         float* by_depth = feedback[i];
         std::fill_n(by_depth, feedback.stride(), 0.0F);
         for (int later = i + 1; later < depth; ++later)
             by_depth[later] = by_axis[axis[later]];
-    }
-    to_logarithms(handicap.data(), depth);
-    const float share = getenv("GAMMA") ? atof(getenv("GAMMA")) : 0.3F;
-    float later = 0;
-    for (int i = depth - 1; i >= 0; --i) {
-        const float own = -handicap[i];
-        handicap[i] = share * later;
-        later += own;
     }
 }
 

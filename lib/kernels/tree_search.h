@@ -5,7 +5,8 @@
 #include "kernels/matrix.h"
 #include "kernels/normal_equations.h"
 
-#include <algorithm>
+#include <hwy/base.h>
+
 #include <cstdint>
 #include <vector>
 
@@ -22,17 +23,14 @@ struct search_tree {
     std::vector<float> inverse_variance;
     std::vector<float> inverse_energy;
     std::vector<float> unbias; ///< turns a mean into the point of least metric
-    /// What a path that is dropped at this depth must be ahead by to be a likely winner:
-    /// few of its completions fit y by chance.
-    std::vector<float> handicap;
-    matrix<float> feedback; ///< columns by depth too
+    matrix<float> feedback;    ///< columns by depth too
 
     void build(const axes& alphabet, const gaussian& solved, const decision_chain& chain);
 };
 
 struct search_result {
     float metric;
-    /// The metric that the most promising dropped path stands for, handicap included.
+    /// The least metric at which any path was dropped.
     float rival;
     /// The least distance, at any depth, from the best path to a dropped one.
     float gap;
@@ -42,11 +40,15 @@ struct search_result {
 /// every margin.
 inline float widen_margin(float margin, float best_metric, int depth)
 {
-    return margin * std::max(1.0F, best_metric / static_cast<float>(depth + 8));
+    const auto expected_at_most = static_cast<float>(depth + 8);
+    return HWY_LIKELY(best_metric <= expected_at_most) ? margin
+                                                       : margin * best_metric / expected_at_most;
 }
 
 struct feedback_space {
-    matrix<float> means;
+    bool recording = false;
+    matrix<float> estimates; ///< if recording: a row per vector, as they were before slicing
+    matrix<float> lanes;
 };
 
 /// Decision feedback (V-BLAST) for every row of `means`, with the vectors in the SIMD lanes.
@@ -59,6 +61,7 @@ void decide_with_feedback(const search_tree& tree,
 /// A breadth-first search, and its record.
 struct beam {
     int width = 0;
+    int slack = 0; ///< a full beam may hold this many paths fewer, which saves time
     /// Paths this far behind the best are dropped even if there is room.
     float margin = 0;
     /// Keep every depth's children, for `weigh_levels`, instead of reusing one row.
@@ -66,7 +69,8 @@ struct beam {
 
     struct depth_record {
         int alive;
-        int slots;   ///< used in the row of children; empty ones have an infinite metric
+        int slots; ///< used in the row of children; empty ones have an infinite metric
+        float best;
         float limit; ///< children above it were dropped
     };
     std::vector<depth_record> records;
