@@ -6,13 +6,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import Progress
-
 from .._cluster import Workers
 from ..simulation._chart import Chart
 from ..simulation._sweep import StopRule, measure
 from ..simulation._tally import Tally
+from ._progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser, default: StopRule) -> None:
@@ -44,15 +42,10 @@ def measure_charts(
     trials = [point.trial for chart in charts for point in chart.points]
     if progress_file.exists():
         print("resuming an interrupted run", file=sys.stderr)
-    console = Console(stderr=True)
-    with (
-        Workers(args.scheduler, args.threads) as workers,
-        Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
-    ):
-        bar = progress.add_task("measuring", total=1)
+    with Workers(args.scheduler, args.threads) as workers, progress_bar("points") as update:
 
         def report(share_done: float) -> None:
-            progress.update(bar, completed=share_done)
+            update(share_done * len(trials), len(trials))
 
         tallies = iter(measure(trials, rule, workers, progress_file, args.seed, report))
     return [[next(tallies) for _ in chart.points] for chart in charts]

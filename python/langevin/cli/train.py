@@ -10,17 +10,15 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-
 from .._constellation import Constellation
 from .._files import check_output
 from .._text import printable
 from ..learning._architecture import Architecture
 from ..learning._recipe import Recipe
 from . import _channel_options
+from ._progress import progress_bar
 
-_QUICK: dict[str, Any] = {"iterations": 3000, "batch": 32, "symbols": 4}
+_QUICK: dict[str, Any] = {"iterations": 2100, "batch": 32, "symbols": 4}
 _BASELINE: dict[str, Any] = {"iterations": 600, "batch": 32, "symbols": 8, "learning_rate": 0.02}
 _LOSS_WINDOW = 100
 
@@ -97,16 +95,15 @@ def run(args: argparse.Namespace) -> int:
     check_output(args.out, _channel_options.input_files(args))
     from ..learning import _training  # slow, and --help must work without PyTorch
 
-    console, interrupted = Console(stderr=True), threading.Event()
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("training", total=recipe.iterations)
+    interrupted = threading.Event()
+    with progress_bar("training") as update:
 
         def report(losses: list[float]) -> bool:
-            loss = f"loss {statistics.fmean(losses[-_LOSS_WINDOW:]):.5f}"
-            progress.update(bar, completed=len(losses), description=loss)
-            if not console.is_terminal and len(losses) % _LOSS_WINDOW == 0:
-                print(f"iteration {len(losses)}/{recipe.iterations}: {loss}", file=sys.stderr)
+            done = len(losses)
+            update(done, recipe.iterations)
+            if done % _LOSS_WINDOW == 0:
+                loss = statistics.fmean(losses[-_LOSS_WINDOW:])
+                print(f"iteration {done}/{recipe.iterations}: loss {loss:.5f}", file=sys.stderr)
             return not interrupted.is_set()
 
         # Ctrl-C waits for the end of the iteration, where the state is whole.
