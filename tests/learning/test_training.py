@@ -76,6 +76,12 @@ def test_recomputing_activations_keeps_the_gradient(monkeypatch):
     torch.testing.assert_close(*gradients)
 
 
+def test_one_chaotic_trajectory_does_not_outweigh_the_batch():
+    gradient = torch.ones(50, 2, 4)
+    gradient[3, 1], gradient[4] = 1e9, 0
+    torch.testing.assert_close(_networks._clip_outliers(gradient), gradient.clamp(max=1))
+
+
 def test_a_resumed_run_writes_the_same_model(tmp_path):
     whole, parts = tmp_path / "whole.bin", tmp_path / "parts.bin"
     _training.train(RECIPE, whole)

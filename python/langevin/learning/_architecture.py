@@ -66,7 +66,7 @@ class Architecture:
             trajectories=16,
             sigma_first=round(0.55 * half_spacing, 4),
             sigma_last=round(0.4 * half_spacing, 4),
-            step_size=1.3,
+            step_size=1.2,
             temperature=0.3,
         )
 

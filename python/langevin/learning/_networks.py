@@ -19,6 +19,7 @@ _GAIN_RANGE = 3.0  # a network can scale a mode's likelihood by e^±3
 _STEP_RANGE = 0.4  # and its step by e^±0.4, which keeps the step stable
 _OUTPUT_SCALE = 0.25  # keeps tanh from saturating at the first learning rate
 _STORED_EVALUATIONS = 100_000  # beyond this, activations are recomputed to save memory
+_UNCLIPPED_SHARE = 0.9
 
 
 def _score_network(shapes: list[tuple[int, int]]) -> nn.Sequential:
@@ -32,6 +33,13 @@ def _score_network(shapes: list[tuple[int, int]]) -> nn.Sequential:
 def _mode_power(x: Tensor) -> Tensor:
     in_phase, quadrature = x.square().chunk(2, dim=-1)
     return in_phase + quadrature
+
+
+def _clip_outliers(gradient: Tensor) -> Tensor:
+    """A few trajectories are chaotic, and their gradients would drown all others."""
+    norms = gradient.norm(dim=-1, keepdim=True)
+    limit = norms.quantile(_UNCLIPPED_SHARE)
+    return torch.where(norms > limit, gradient * (limit / norms), gradient)
 
 
 class ULangevin(nn.Module):
@@ -58,6 +66,8 @@ class ULangevin(nn.Module):
         for network, sigma, noise in zip(
             self.networks, self.architecture.sigmas(), draws, strict=True
         ):
+            if state.requires_grad:
+                state.register_hook(_clip_outliers)
             arguments = (network, sigma, system, levels, state, noise)
             if recompute:
                 state = checkpoint(run_level, *arguments, use_reentrant=False)
