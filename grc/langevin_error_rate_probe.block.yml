@@ -24,24 +24,18 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
--   id: truth_of  # The templates' own "capture" would hide one of that name.
-    label: Truth of Capture
-    dtype: raw
-    default: None
-    hide: ${ 'part' if truth_of is None else 'none' }
 
 inputs:
 -   label: decided
     dtype: byte
     vlen: ${ num_vectors * num_users }
--   label: ${ 'sent' if truth_of is None else 'valid' }
+-   label: sent
     dtype: byte
-    vlen: ${ num_vectors * num_users if truth_of is None else num_users }
-    hide: ${ truth_of is not None and not use_valid }
+    vlen: ${ num_vectors * num_users }
 -   label: valid
     dtype: byte
     vlen: ${ num_users }
-    hide: ${ truth_of is not None or not use_valid }
+    hide: ${ not use_valid }
 
 outputs:
 -   label: ser
@@ -58,16 +52,13 @@ asserts:
 
 templates:
     imports: from gnuradio import langevin
-    make: |-
-        langevin.error_rate_probe(
-            ${num_users}, ${num_vectors}, window=${window}, use_valid=${use_valid},
-            capture=${truth_of})
+    make: langevin.error_rate_probe(${num_users}, ${num_vectors}, ${window}, ${use_valid})
 
 documentation: |-
     Counts symbol errors, one frame per item.
 
     decided: the detector's labels, byte [vector][user].
-    sent: the transmitted labels, in the same shape. With "Truth of Capture" set to a Capture variable, they come from its truth instead.
+    sent: the transmitted labels, in the same shape.
     valid: byte [user], from the Channel Estimator. Users with 0 are not counted.
     ser: the symbol error rate of all users, one float per frame.
     error_rate: per frame, a dictionary with that rate and each user's errors and symbols.
