@@ -73,18 +73,20 @@ void cascade::screen(factored_channel& channel, kernels::matrix<float>& levels, 
     d_open.clear();
     d_tree.decide_all(channel, levels);
     const float allowance = size_allowance(channel.axes().count);
-    const auto half_margin = static_cast<float>(d_plan.tree_margin / 2);
+    const auto wide_gap = static_cast<float>(d_plan.tree_margin / 2);
     for (int vector = 0; vector < levels.rows(); ++vector) {
         const kernels::search_result& result = d_tree.result(vector);
-        const bool plain = result.gap > half_margin && result.rival + allowance - result.metric >
-                                                           half_margin + d_plan.confidence;
+        const bool plain = result.gap > wide_gap &&
+                           result.rival + allowance - result.metric > wide_gap + d_plan.confidence;
         const bool searched =
             d_plan.screening && !plain && d_tree.search(channel, vector, levels[vector]);
-        const float doubt = result.metric - result.rival - allowance;
+        // A search that never had to drop a close path rarely fails, however poor its fit.
+        const float rival = result.rival + allowance + std::max(0.0F, result.gap - wide_gap);
+        const float doubt = result.metric - rival;
         if (!d_plan.screening) // V-BLAST's answer stands only if the budget allows no round
             d_open.push_back({ vector, infinity, -infinity, doubt });
         else if (doubt > -d_plan.confidence)
-            d_open.push_back({ vector, result.metric, result.rival + allowance, doubt });
+            d_open.push_back({ vector, result.metric, rival, doubt });
         else
             ++(searched ? counts.settled_tree : counts.settled_linear);
     }

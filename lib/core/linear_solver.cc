@@ -9,6 +9,8 @@ namespace {
 // The pseudo-inverse is MMSE at vanishing noise. This much, relative to the signal, cuts off
 // singular values near the rounding of a float channel.
 constexpr double vanishing_noise = 1e-12;
+// With more users than antennas the Gram matrix is singular, and double needs more room.
+constexpr double vanishing_noise_if_wide = 1e-9;
 
 } // namespace
 
@@ -27,8 +29,10 @@ void linear_solver::solve(factored_channel& channel,
 {
     const channel_batch& batch = channel.batch();
     const kernels::axes& axes = channel.axes();
+    const double vanishing =
+        batch.num_users() > batch.num_antennas() ? vanishing_noise_if_wide : vanishing_noise;
     const double assumed_noise =
-        d_zero_forcing ? vanishing_noise * batch.signal_power() : batch.noise_var();
+        d_zero_forcing ? vanishing * batch.signal_power() : batch.noise_var();
     if (d_zero_forcing)
         channel.solve(assumed_noise, axes.inverse_energy.data(), d_forced, nullptr);
     const kernels::gaussian& solved = d_zero_forcing ? d_forced : channel.mmse();

@@ -190,7 +190,8 @@ def detect(
 
 def _as_complex(name: str, values: ArrayLike) -> Samples:
     array = numbers(name, values)
-    if array.shape[-1:] > (_native.max_antennas,):  # Before a copy of it is made.
+    sizes = array.shape[-2:] if name == "H" else array.shape[-1:]
+    if max(sizes, default=0) > _native.max_antennas:  # Before a copy of it is made.
         raise ValueError(
             f"{name} is {list(array.shape)}, but the limits are {_native.max_antennas} antennas "
             f"and {_native.max_users} users"
