@@ -45,7 +45,7 @@ inputs:
     vlen: ${ layout.num_symbols * layout.num_tones * num_antennas }
 -   label: measured
     dtype: float
-    vlen: ${ 2 * (layout.num_users + num_antennas) }
+    vlen: ${ 3 * layout.num_users + 2 * num_antennas }
 
 outputs:
 -   label: channel

@@ -40,7 +40,7 @@ outputs:
     vlen: ${ layout.num_symbols * layout.num_tones * num_antennas }
 -   label: measured
     dtype: float
-    vlen: ${ 2 * (layout.num_users + num_antennas) }
+    vlen: ${ 3 * layout.num_users + 2 * num_antennas }
 
 asserts:
 - ${ hasattr(layout, 'tones') }
@@ -58,7 +58,7 @@ documentation: |-
     frames: samples [slot][antenna][sample], from a Frame Synchroniser or a Capture Source.
     pilots: complex [user][tone][antenna], least-squares channel estimates. Tones are the occupied subcarriers, in order of frequency.
     symbols: complex [symbol][tone][antenna].
-    measured: float; each user's carrier offset in cycles per sample, then their variances, each antenna's window offset in samples, and each antenna's power in the empty bins.
+    measured: float; each user's carrier offset in cycles per sample, then their variances, each user's delay within the windows and each antenna's window offset in samples, and each antenna's power in the empty bins.
 
     Layout: a Frame Layout variable, or capture.layout.
     Threads: 0 is all cores. Results do not depend on it.

@@ -16,7 +16,7 @@ std::vector<int> spectra_bytes(const frame_shape& shape)
     const int tones = static_cast<int>(shape.tones.size());
     return { item_bytes("pilots", { shape.users, tones, shape.antennas }, sizeof(sample)),
              item_bytes("symbols", { shape.symbols, tones, shape.antennas }, sizeof(sample)),
-             item_bytes("measurements", { 2, shape.users + shape.antennas }, sizeof(float)) };
+             item_bytes("measurements", { 3 * shape.users + 2 * shape.antennas }, sizeof(float)) };
 }
 
 std::vector<int> link_bytes(const frame_shape& shape)

@@ -3,7 +3,6 @@
 
 #include "receiver/pilot_matcher.h"
 #include "receiver/products.h"
-#include "receiver/window_placement.h"
 
 #include <Eigen/Core>
 #include <volk/volk.h>
@@ -99,9 +98,10 @@ demodulator::demodulator(frame_shape shape, int threads)
         d_workspaces.push_back(std::make_unique<workspace>(d_shape));
     }
     std::vector<bool> occupied(d_shape.fft_size);
-    for (const tone& used : d_shape.tones) {
-        occupied[used.bin] = true;
-        d_inverse_training.push_back(1.0F / d_shape.layout.training[used.bin]);
+    d_inverse_training.resize(static_cast<Eigen::Index>(d_shape.tones.size()));
+    for (Eigen::Index k = 0; k < d_inverse_training.size(); ++k) {
+        occupied[d_shape.tones[k].bin] = true;
+        d_inverse_training(k) = 1.0F / d_shape.layout.training[d_shape.tones[k].bin];
     }
     for (int bin = 1; bin < d_shape.fft_size; ++bin) { // bin 0 holds the radio's DC offset
         if (!occupied[bin]) {
@@ -171,6 +171,14 @@ void demodulator::find_live_antennas()
     }
 }
 
+frame_layout::position demodulator::pilot_window(int user, int antenna) const
+{
+    const auto start = d_shape.layout.pilots[user];
+    return { start.slot,
+             start.sample + d_timing.windows[antenna] +
+                 d_shape.shift_for(d_timing.user_delays[user]) };
+}
+
 /// From the turn between the pilot's repeats or, if it has none, between prefix and symbol.
 demodulator::carrier demodulator::measure_carrier(int user, workspace& work) const
 {
@@ -182,9 +190,9 @@ demodulator::carrier demodulator::measure_carrier(int user, workspace& work) con
     turn_meter near{ repeats ? layout.pilot_stride : d_shape.fft_size };
     turn_meter far{ near.lag * std::max(1, 2 * layout.pilot_repeats / 3) };
     for (const int antenna : d_scouts) {
-        const auto start = layout.pilots[user];
+        const auto start = pilot_window(user, antenna);
         sample* pilot = work.pilot.data();
-        read(antenna, { start.slot, start.sample + d_windows[antenna] - lead / 2 }, length, pilot);
+        read(antenna, { start.slot, start.sample - lead / 2 }, length, pilot);
         near.add(pilot, length);
         far.add(pilot, length);
     }
@@ -200,7 +208,7 @@ demodulator::carrier demodulator::measure_carrier(int user, workspace& work) con
 void demodulator::find_timing()
 {
     const frame_layout& layout = d_shape.layout;
-    d_windows.assign(d_shape.antennas, 0);
+    d_timing = { std::vector<int>(d_shape.antennas), std::vector<int>(d_shape.users) };
     if (layout.max_offset == 0) {
         return;
     }
@@ -258,7 +266,7 @@ void demodulator::find_timing()
             });
         unsettled.erase(std::remove(unsettled.begin(), unsettled.end(), -1), unsettled.end());
     }
-    d_windows = place_windows(arrivals, d_shape.antennas, d_shape.guard_len());
+    d_timing = place_windows(arrivals, d_shape.antennas, d_shape.guard_len());
 }
 
 void demodulator::transform_pilot(int user, workspace& work, const spectra& output)
@@ -279,16 +287,14 @@ void demodulator::transform_pilot(int user, workspace& work, const spectra& outp
     const auto rotation = counter_rotation(certain ? offset.cycles : 0, d_shape.fft_size);
 
     const std::size_t tones = d_shape.tones.size();
+    const Eigen::ArrayXcf factors =
+        d_inverse_training * d_shape.delay_response(d_shape.shift_for(d_timing.user_delays[user]));
     sample* estimates = output.pilots + user * tones * d_shape.antennas;
     if (static_cast<int>(d_live.size()) < d_shape.antennas) {
         std::fill_n(estimates, tones * d_shape.antennas, sample());
     }
     for (const int antenna : d_live) {
-        const auto start = layout.pilots[user];
-        read(antenna,
-             { start.slot, start.sample + d_windows[antenna] },
-             d_shape.pilot_len(),
-             work.pilot.data());
+        read(antenna, pilot_window(user, antenna), d_shape.pilot_len(), work.pilot.data());
         work.window = multiply(
             Eigen::Map<const antenna_matrix, 0, Eigen::OuterStride<>>(
                 work.pilot.data(), d_shape.fft_size, layout.pilot_repeats, layout.pilot_stride),
@@ -296,7 +302,7 @@ void demodulator::transform_pilot(int user, workspace& work, const spectra& outp
         const sample* spectrum = work.spectrum(rotation);
         for (std::size_t k = 0; k < tones; ++k) {
             estimates[k * d_shape.antennas + antenna] =
-                spectrum[d_shape.tones[k].bin] * d_inverse_training[k];
+                spectrum[d_shape.tones[k].bin] * factors(static_cast<Eigen::Index>(k));
         }
         for (const int bin : d_empty_bins) {
             d_empty_power[user * d_shape.antennas + antenna] += std::norm(spectrum[bin]);
@@ -315,7 +321,7 @@ void demodulator::transform_symbol(int symbol, double cycles, workspace& work, s
     }
     for (const int antenna : d_live) {
         read(antenna,
-             { start.slot, start.sample + d_windows[antenna] },
+             { start.slot, start.sample + d_timing.windows[antenna] },
              d_shape.fft_size,
              work.window.data());
         const sample* spectrum = work.spectrum(rotation);
@@ -355,7 +361,8 @@ void demodulator::process(const void* samples, sample_type type, const spectra& 
     Eigen::Map<Eigen::ArrayXf>(output.noise_floor(d_shape), d_shape.antennas) =
         empty_power.rowwise().mean() * std::norm(d_inverse_training[0]) /
         std::max<float>(1, static_cast<float>(d_empty_bins.size()));
-    std::copy(d_windows.begin(), d_windows.end(), output.timing(d_shape));
+    std::copy(d_timing.windows.begin(), d_timing.windows.end(), output.timing(d_shape));
+    std::copy(d_timing.user_delays.begin(), d_timing.user_delays.end(), output.user_delay(d_shape));
 }
 
 } // namespace gr::langevin

@@ -3,6 +3,7 @@
 
 #include "core/thread_pool.h"
 #include "receiver/frame_shape.h"
+#include "receiver/window_placement.h"
 
 #include <memory>
 #include <vector>
@@ -30,6 +31,7 @@ private:
     void read(int antenna, frame_layout::position from, int count, sample* out) const;
     bool is_blank(int slot, int antenna) const;
     void find_live_antennas();
+    frame_layout::position pilot_window(int user, int antenna) const;
     carrier measure_carrier(int user, workspace& work) const;
     void find_timing();
     void transform_pilot(int user, workspace& work, const spectra& output);
@@ -39,7 +41,7 @@ private:
     thread_pool d_pool;
     std::vector<std::unique_ptr<workspace>> d_workspaces;
     std::vector<int> d_empty_bins;
-    std::vector<sample> d_inverse_training; ///< by tone
+    Eigen::ArrayXcf d_inverse_training; ///< by tone
 
     // Of the frame in hand:
     const void* d_samples = nullptr;
@@ -47,7 +49,7 @@ private:
     std::vector<int> d_live;
     std::vector<int> d_scouts; ///< a few of the live antennas, spread over the array
     std::vector<int> d_others;
-    std::vector<int> d_windows;
+    window_plan d_timing;
     std::vector<float> d_empty_power; ///< [U][R]
 };
 

@@ -68,7 +68,8 @@ frame_estimate::frame_estimate(link_setup& setup, const const_spectra& input)
             d_survey.is_smooth
                 ? d_setup.smoothing.denoise(scale_rows(d_survey.parts[user].smooth, d_survey.scale),
                                             d_survey.pilot_noise(user),
-                                            d_survey.live_antennas)
+                                            d_survey.live_antennas,
+                                            d_survey.shifts[user])
                 : scale_rows(d_pilots.middleCols(user * d_tones, d_tones), d_survey.scale);
         const auto zeros = Eigen::ArrayXXd::Zero(d_tones, d_shape.symbols);
         d_users[user] = { zeros, zeros, zeros, zeros, zeros, 0 };
@@ -257,12 +258,14 @@ void frame_estimate::update_channel()
             better.col(k) *= 1 / (pilot_weight + energy + static_cast<float>(doubt));
         }
         if (d_survey.is_smooth) {
-            const split_channel parts = d_setup.smoothing.split(scale_rows(better, weights));
+            const split_channel parts =
+                d_setup.smoothing.split(scale_rows(better, weights), d_survey.shifts[user]);
             better = scale_rows(
                 d_setup.smoothing.denoise(parts.smooth,
                                           parts.rough_power.sum() /
                                               static_cast<double>(d_survey.live_antennas),
-                                          d_survey.live_antennas),
+                                          d_survey.live_antennas,
+                                          d_survey.shifts[user]),
                 d_noise.variances().sqrt().cast<float>());
         }
         if (better.allFinite()) {

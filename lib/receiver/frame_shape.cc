@@ -152,4 +152,20 @@ frame_shape::frame_shape(frame_layout description, int num_antennas)
 
 int frame_shape::guard_len() const { return std::min(layout.cp_len, 3 * fft_size / 8); }
 
+int frame_shape::shift_for(double delay) const
+{
+    const bool outside = delay < 0 || delay > guard_len();
+    return outside && std::abs(delay) <= max_slot_len ? static_cast<int>(delay) - guard_len() / 3
+                                                      : 0;
+}
+
+Eigen::ArrayXcf frame_shape::delay_response(int delay) const
+{
+    Eigen::ArrayXcf response = Eigen::ArrayXcf::Ones(count(tones));
+    for (int k = 0; delay != 0 && k < count(tones); ++k) {
+        response(k) = sample(std::polar(1.0, -two_pi * delay * tones[k].frequency / fft_size));
+    }
+    return response;
+}
+
 } // namespace gr::langevin

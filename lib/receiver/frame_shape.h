@@ -3,6 +3,8 @@
 
 #include <gnuradio/langevin/frame_layout.h>
 
+#include <Eigen/Core>
+
 #include <complex>
 #include <cstdint>
 #include <vector>
@@ -35,6 +37,10 @@ struct frame_shape {
     int pilot_len() const { return (layout.pilot_repeats - 1) * layout.pilot_stride + fft_size; }
     /// The part of the cyclic prefix over which the users' paths may be spread.
     int guard_len() const;
+    /// How far a window must move to bring a path of this delay into the guard; 0 if it is there.
+    int shift_for(double delay) const;
+    /// What a delay of so many samples does to each tone.
+    Eigen::ArrayXcf delay_response(int delay) const;
 
     frame_layout layout;
     int antennas;
@@ -51,16 +57,18 @@ template <typename Sample, typename Float>
 struct basic_spectra {
     Sample* pilots;      ///< least-squares channel estimates [U][tone][R]
     Sample* symbols;     ///< [S][tone][R]
-    Float* measurements; ///< the four arrays below, one after another
+    Float* measurements; ///< the five arrays below, one after another
 
     /// [U], in cycles per sample.
     Float* carrier_offset() const { return measurements; }
     Float* carrier_offset_var(const frame_shape& shape) const { return measurements + shape.users; }
-    /// [R], how many samples after their nominal start the FFT windows lay.
-    Float* timing(const frame_shape& shape) const
+    /// [U], how many samples into the windows each user's strongest path lay.
+    Float* user_delay(const frame_shape& shape) const
     {
         return carrier_offset_var(shape) + shape.users;
     }
+    /// [R], how many samples after their nominal start the FFT windows lay.
+    Float* timing(const frame_shape& shape) const { return user_delay(shape) + shape.users; }
     /// [R], mean power of the empty bins beside `pilots`; 0 if there are none.
     Float* noise_floor(const frame_shape& shape) const { return timing(shape) + shape.antennas; }
 };

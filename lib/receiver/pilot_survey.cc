@@ -21,7 +21,8 @@ pilot_survey::pilot_survey(const frame_shape& shape,
                            const smoother& smoothing,
                            const const_spectra& input,
                            thread_pool& pool)
-    : parts(shape.users),
+    : shifts(shape.users),
+      parts(shape.users),
       scale(Eigen::ArrayXf::Zero(shape.antennas)),
       pilot_noise(Eigen::ArrayXd::Zero(shape.users))
 {
@@ -31,7 +32,8 @@ pilot_survey::pilot_survey(const frame_shape& shape,
     Eigen::ArrayXXd signal(shape.antennas, shape.users);
     Eigen::ArrayXXd noise(shape.antennas, shape.users);
     pool.for_each(shape.users, [&](std::int64_t user, int) {
-        parts[user] = smoothing.split(pilots.middleCols(user * tones, tones));
+        shifts[user] = shape.shift_for(input.user_delay(shape)[user]);
+        parts[user] = smoothing.split(pilots.middleCols(user * tones, tones), shifts[user]);
         signal.col(user) = parts[user].smooth_power.cast<double>();
         noise.col(user) = parts[user].rough_power.cast<double>();
     });

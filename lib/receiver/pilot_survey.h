@@ -16,6 +16,7 @@ struct pilot_survey {
                  const const_spectra& input,
                  thread_pool& pool);
 
+    std::vector<int> shifts;          ///< by user; 0 for those within the guard
     std::vector<split_channel> parts; ///< by user
     /// [R] factors that give the data about unit noise; 0 for a dead antenna.
     Eigen::ArrayXf scale;

@@ -59,7 +59,8 @@ double shrinkage(double power, double aspect)
 
 } // namespace
 
-smoother::smoother(const frame_shape& shape) : d_tones(static_cast<int>(shape.tones.size()))
+smoother::smoother(const frame_shape& shape)
+    : d_shape(shape), d_tones(static_cast<int>(shape.tones.size()))
 {
     // Filters ring a little before the window, and echoes may outlast the prefix.
     const double size = shape.fft_size;
@@ -93,12 +94,24 @@ smoother::smoother(const frame_shape& shape) : d_tones(static_cast<int>(shape.to
     }
 }
 
-split_channel smoother::split(const antenna_view& estimate) const
+antenna_matrix smoother::shifted_basis(const band& part, int shift) const
+{
+    if (shift == 0) {
+        return part.basis;
+    }
+    return d_shape.delay_response(-shift)
+               .segment(part.first_tone, part.basis.rows())
+               .matrix()
+               .asDiagonal() *
+           part.basis;
+}
+
+split_channel smoother::split(const antenna_view& estimate, int shift) const
 {
     antenna_matrix smooth(estimate.rows(), d_smooth_size);
     for (const band& part : d_bands) {
-        smooth.middleCols(part.first_dimension, part.basis.cols()) =
-            multiply(estimate.middleCols(part.first_tone, part.basis.rows()), part.basis);
+        smooth.middleCols(part.first_dimension, part.basis.cols()) = multiply(
+            estimate.middleCols(part.first_tone, part.basis.rows()), shifted_basis(part, shift));
     }
     const Eigen::ArrayXf total = row_energies(estimate);
     const Eigen::ArrayXf explained = row_energies(smooth);
@@ -108,7 +121,8 @@ split_channel smoother::split(const antenna_view& estimate) const
              (total - explained).max(1e-6F * total) / rough_size() };
 }
 
-antenna_matrix smoother::denoise(const antenna_matrix& smooth, double noise_var, int antennas) const
+antenna_matrix
+smoother::denoise(const antenna_matrix& smooth, double noise_var, int antennas, int shift) const
 {
     antenna_matrix channel = antenna_matrix::Zero(smooth.rows(), d_tones);
     for (const band& part : d_bands) {
@@ -125,8 +139,9 @@ antenna_matrix smoother::denoise(const antenna_matrix& smooth, double noise_var,
         const Eigen::VectorXf factors = modes.values.unaryExpr(
             [&](double power) { return static_cast<float>(shrinkage(power, aspect)); });
         const antenna_matrix directions = dense::product(picked, modes.vectors).cast<sample>();
-        channel.middleCols(part.first_tone, part.basis.rows()) = multiply_adjoint(
-            multiply(values, directions * factors.asDiagonal()), multiply(part.basis, directions));
+        channel.middleCols(part.first_tone, part.basis.rows()) =
+            multiply_adjoint(multiply(values, directions * factors.asDiagonal()),
+                             multiply(shifted_basis(part, shift), directions));
     }
     return channel;
 }

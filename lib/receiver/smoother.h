@@ -22,16 +22,18 @@ struct split_channel {
 class smoother
 {
 public:
+    /// `shape` must outlive it.
     explicit smoother(const frame_shape& shape);
 
     int smooth_size() const { return d_smooth_size; }
     int rough_size() const { return d_tones - d_smooth_size; }
 
-    /// `estimate` is R x tones.
-    split_channel split(const antenna_view& estimate) const;
+    /// `estimate` is R x tones, of a user whose paths begin `shift` samples late.
+    split_channel split(const antenna_view& estimate, int shift) const;
 
     /// The channel R x tones, from `smooth` with noise of `noise_var` on `antennas` of its rows.
-    antenna_matrix denoise(const antenna_matrix& smooth, double noise_var, int antennas) const;
+    antenna_matrix
+    denoise(const antenna_matrix& smooth, double noise_var, int antennas, int shift) const;
 
 private:
     /// Wide channels are cut into bands, which keeps the cost per subcarrier constant.
@@ -41,6 +43,9 @@ private:
         antenna_matrix basis; ///< tones x dimensions
         dense::matrix paths;  ///< a single path at each delay, in that basis
     };
+    antenna_matrix shifted_basis(const band& part, int shift) const;
+
+    const frame_shape& d_shape;
     std::vector<band> d_bands;
     int d_tones;
     int d_smooth_size = 0;

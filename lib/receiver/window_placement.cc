@@ -69,7 +69,7 @@ int offset_for(std::vector<arrival> users, int guard_len)
 
 } // namespace
 
-std::vector<int> place_windows(const std::vector<arrival>& arrivals, int antennas, int guard_len)
+window_plan place_windows(const std::vector<arrival>& arrivals, int antennas, int guard_len)
 {
     // A delay is the sum of the user's and the antenna's; alternating medians separate the two.
     const std::size_t num_users = arrivals.size() / antennas;
@@ -95,14 +95,16 @@ std::vector<int> place_windows(const std::vector<arrival>& arrivals, int antenna
             antenna.delay = typical;
         }
     }
-    const int offset =
-        offset_for(solve_side(arrivals, num_users, antennas, by_antenna, 1), guard_len);
-    std::vector<int> windows;
-    windows.reserve(antennas);
+    by_user = solve_side(arrivals, num_users, antennas, by_antenna, 1);
+    const int offset = offset_for(by_user, guard_len);
+    window_plan plan;
     for (const arrival antenna : by_antenna) {
-        windows.push_back(antenna.delay + offset);
+        plan.windows.push_back(antenna.delay + offset);
     }
-    return windows;
+    for (const arrival user : by_user) {
+        plan.user_delays.push_back(user.quality > 0 ? user.delay - offset : 0);
+    }
+    return plan;
 }
 
 } // namespace gr::langevin

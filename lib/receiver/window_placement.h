@@ -14,8 +14,13 @@ struct arrival {
 /// The weighted median delay, and the total quality.
 arrival consensus(std::vector<arrival> votes);
 
-/// From `arrivals` [user][antenna], how many samples after its nominal start each antenna's FFT
-/// window should lie so that every user's paths fall within `guard_len` samples of prefix.
-std::vector<int> place_windows(const std::vector<arrival>& arrivals, int antennas, int guard_len);
+struct window_plan {
+    std::vector<int> windows;     ///< [R], samples after the FFT window's nominal start
+    std::vector<int> user_delays; ///< [U], of the strongest path after that; 0 if none was found
+};
+
+/// From `arrivals` [user][antenna], places the windows so that the paths of as many users as
+/// possible fall within `guard_len` samples of prefix.
+window_plan place_windows(const std::vector<arrival>& arrivals, int antennas, int guard_len);
 
 } // namespace gr::langevin

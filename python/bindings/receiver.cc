@@ -124,6 +124,7 @@ public:
         result["compression"] = array_of(report.compression);
         result["carrier_offset"] = array_of(report.carrier_offset);
         result["timing"] = py::array_t<float>(shape.antennas, between.timing(shape));
+        result["delay"] = py::array_t<float>(shape.users, between.user_delay(shape));
         result["refinements"] = report.refinements;
         return result;
     }

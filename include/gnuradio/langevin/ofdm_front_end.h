@@ -17,7 +17,8 @@ namespace gr::langevin {
 ///   out 0  pilots        complex64 [U][T][R], least-squares channel estimates
 ///   out 1  symbols       complex64 [S][T][R]
 ///   out 2  measurements  float32: [U] carrier offsets in cycles per sample, [U] their variances,
-///                        [R] window offsets in samples, [R] powers of the pilots' empty bins
+///                        [U] delays within the windows and [R] offsets of the windows in samples,
+///                        [R] powers of the pilots' empty bins
 class LANGEVIN_API ofdm_front_end : virtual public gr::sync_block
 {
 public:

@@ -32,6 +32,7 @@ class ReceivedFrame:
         compression: [U], the distortion that was removed as amplifier compression.
         carrier_offset: [U], in cycles per sample.
         timing: [R], by how many samples the FFT windows were delayed.
+        delay: [U], how many samples later than the windows each user's strongest path came.
         refinements: How often the estimates were refined.
     """
 
@@ -45,6 +46,7 @@ class ReceivedFrame:
     compression: NDArray[np.float32]
     carrier_offset: NDArray[np.float32]
     timing: NDArray[np.float32]
+    delay: NDArray[np.float32]
     refinements: int
 
 
