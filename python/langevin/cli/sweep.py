@@ -12,6 +12,7 @@ from ..simulation._chart import Chart, Point, make_table, write_csv, write_plot
 from ..simulation._sweep import StopRule
 from ..simulation._trial import Contender, Link, Trial
 from . import _channel_options, _measuring
+from ._words import detector_texts, split_words
 
 _MAX_SNRS = 1000
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -31,21 +32,6 @@ def _snrs(text: str) -> list[float]:
     raise ValueError(
         f"--snr {text} is neither a number nor FIRST:LAST[:STEP] with 1 to {_MAX_SNRS} values"
     )
-
-
-def _split(words: list[str]) -> list[str]:
-    return [part for word in words for part in word.split(",") if part]
-
-
-def _detector_texts(words: list[str]) -> list[str]:
-    """Commas separate detectors, except before a KEY=VALUE, which belongs to the one before."""
-    texts: list[str] = []
-    for part in _split(words):
-        if texts and ":" in texts[-1] and "=" in part.partition(":")[0]:
-            texts[-1] += f",{part}"
-        else:
-            texts.append(part)
-    return texts
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,9 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _make_chart(args: argparse.Namespace) -> Chart:
     channels, noise = _channel_options.channels(args), _channel_options.noise(args)
-    modulation = tuple(_split(args.modulation))
-    snrs = sorted({snr for text in _split(args.snr) for snr in _snrs(text)})
-    contenders = {text: Contender.parse(text) for text in _detector_texts(args.detectors)}
+    modulation = tuple(split_words(args.modulation))
+    snrs = sorted({snr for text in split_words(args.snr) for snr in _snrs(text)})
+    contenders = {text: Contender.parse(text) for text in detector_texts(args.detectors)}
     if not (modulation and snrs and contenders):
         raise ValueError("--detectors, --snr and --modulation each need a value")
     links = [

@@ -17,7 +17,7 @@ from ._tally import Errors, Tally
 from .channels import ChannelBank, Channels, Noise, add_estimation_error, noise_variance
 
 _PRESETS = ("fast", "accurate", "paper")
-_DETECTOR_OPTIONS = ("width", "node_limit", "model")
+_DETECTOR_OPTIONS = ("width", "node_limit", "model", "budget")
 
 
 def _parse_value(text: str) -> Any:
@@ -56,7 +56,7 @@ class Contender:
             raise ValueError(f"detector {text!r}: noise must be 'estimate' or a number")
         return cls(name, options, None if noise == "estimate" else float(noise))
 
-    def make_detector(self, link: Link, seed: int = 0) -> Detector:
+    def make_detector(self, link: Link, seed: int = 0, threads: int = 1) -> Detector:
         options = {k: v for k, v in self.options.items() if k in _DETECTOR_OPTIONS}
         changes = {k: v for k, v in self.options.items() if k not in _DETECTOR_OPTIONS}
         try:
@@ -68,9 +68,14 @@ class Contender:
             else:
                 options["method"] = self.name
             size = (link.channels.antennas, link.channels.users)
-            return Detector(*size, modulation=link.modulations(), threads=1, seed=seed, **options)
+            return Detector(
+                *size, modulation=link.modulations(), threads=threads, seed=seed, **options
+            )
         except TypeError as error:
             raise ValueError(f"detector {self.name}: {error}") from error
+
+    def noise_var(self, link: Link) -> float | None:
+        return None if self.noise is None else self.noise**2 * link.noise_var
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,25 @@ class Link:
     def modulations(self) -> list[str]:
         group = self.channels.users // len(self.modulation)
         return [name for name in self.modulation for _ in range(group)]
+
+    @property
+    def noise_var(self) -> float:
+        return noise_variance(self.snr_db, self.channels.antennas, self.channels.users)
+
+    def transmit(
+        self, rng: np.random.Generator, count: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The receiver's H and y for `count` matrices, and the labels that were sent."""
+        H = self.channels.draw(rng, count)
+        points = [Constellation(name).points for name in self.modulations()]
+        shape = (count, self.symbols, len(points))
+        labels = rng.integers([len(each) for each in points], size=shape).astype(np.uint8)
+        x = np.stack([each[labels[..., user]] for user, each in enumerate(points)], axis=-1)
+        noise = self.noise.draw(rng, count, self.symbols, self.channels.antennas)
+        y = x @ H.transpose(0, 2, 1) + self.noise_var**0.5 * noise
+        if self.estimation_error:
+            H = add_estimation_error(rng, H, self.estimation_error)
+        return H, y, labels
 
 
 @dataclass(frozen=True)
@@ -129,24 +153,13 @@ class Batch:
 
 def run_batch(batch: Batch) -> Tally:
     link, contender = batch.trial.link, batch.trial.contender
-    antennas, users, names = link.channels.antennas, link.channels.users, link.modulations()
-    constellations = {name: Constellation(name) for name in link.modulation}
     rng = np.random.default_rng([batch.seed, batch.first])
     detector = contender.make_detector(link, seed=int(rng.integers(2**63)))
+    H, y, labels = link.transmit(rng, batch.count)
+    result = detector.detect(H, y, contender.noise_var(link))
 
-    H = link.channels.draw(rng, batch.count)
-    widths = np.array([constellations[name].bits_per_symbol for name in names])
-    labels = rng.integers(2**widths, size=(batch.count, link.symbols, users)).astype(np.uint8)
-    x = np.stack([constellations[n].points[labels[..., u]] for u, n in enumerate(names)], axis=-1)
-    noise_var = noise_variance(link.snr_db, antennas, users)
-    noise = link.noise.draw(rng, batch.count, link.symbols, antennas)
-    y = x @ H.transpose(0, 2, 1) + noise_var**0.5 * noise
-    if link.estimation_error:
-        H = add_estimation_error(rng, H, link.estimation_error)
-
-    told = None if contender.noise is None else contender.noise**2 * noise_var
-    result = detector.detect(H, y, told)
-
+    names = link.modulations()
+    widths = np.array([Constellation(name).bits_per_symbol for name in names])
     scored = [batch.trial.scored in (None, name) for name in names]
     difference = (result.indices ^ labels)[..., scored]
     bits = np.unpackbits(difference[..., None], axis=-1, bitorder="little")
