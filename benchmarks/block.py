@@ -3,7 +3,6 @@
 
 import argparse
 import math
-import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -77,11 +76,12 @@ def reach(block: langevin.mimo_detector, frames: int) -> tuple[float, int]:
 def rates(frames: Frames, threads: int, seconds: float) -> tuple[float, float]:
     """Vectors per second of the core and of the block, over equally many passes."""
     detector = langevin.Detector(*frames.H.shape[2:], threads=threads)
-    detector.detect(frames.H[0], frames.y[0], frames.noise_var)
+    # The core at its best: all frames in one call, so that Python costs it nothing.
+    H, y = np.concatenate(frames.H), np.concatenate(frames.y)
+    detector.detect(H, y, frames.noise_var)
     passes, start = 0, time.perf_counter()
     while (elapsed := time.perf_counter() - start) < seconds:
-        for H, y in zip(frames.H, frames.y, strict=True):
-            detector.detect(H, y, frames.noise_var)
+        detector.detect(H, y, frames.noise_var)
         passes += 1
     core = passes * math.prod(frames.y.shape[:3]) / elapsed
 
@@ -92,19 +92,18 @@ def rates(frames: Frames, threads: int, seconds: float) -> tuple[float, float]:
     return core, (after - before) / (end - start)
 
 
-def median_rates(frames: Frames, threads: int, args: argparse.Namespace) -> list[float]:
-    runs = [rates(frames, threads, args.seconds) for _ in range(args.repeats)]
-    return [statistics.median(column) for column in zip(*runs, strict=True)]
+def best_rates(cases: list[tuple[Frames, int]], args: argparse.Namespace) -> np.ndarray:
+    """[case, core or block]. The cases take turns, since a busy machine slows some rounds."""
+    rounds = [[rates(*case, args.seconds) for case in cases] for _ in range(args.repeats)]
+    return np.max(rounds, axis=0)
 
 
 def compare_threads(name: str, frames: Frames, args: argparse.Namespace) -> None:
-    block_rates = []
-    for threads in (1, 2):
-        core, block = median_rates(frames, threads, args)
-        block_rates.append(block)
+    best = best_rates([(frames, 1), (frames, 2)], args)
+    for threads, (core, block) in enumerate(best, start=1):
         print(
             f"{name}, threads={threads}: core {core:,.0f} vectors/s, block {block:,.0f} "
-            f"({block / core:.0%} of the core, {block / block_rates[0]:.2f}× one thread)"
+            f"({block / core:.0%} of the core, {block / best[0, 1]:.2f}× one thread)"
         )
 
 
@@ -112,9 +111,10 @@ def main() -> None:
     parts = ["threads", "subcarriers", "memory"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--seconds", type=float, default=0.7, help="for each timing")
-    parser.add_argument("--repeats", type=int, default=3, help="timings; the median counts")
+    parser.add_argument("--seconds", type=float, default=0.5, help="for each timing")
+    parser.add_argument("--repeats", type=int, default=5, help="timings; the best counts")
     args = parser.parse_args()
+    gr.logging().set_default_level(gr.log_levels.err)  # GNU Radio remarks on each buffer.
     chosen = [args.only] if args.only else parts
     large = draw(ChannelModel("kronecker", 64, 32), 18, symbols=14)
     small = draw(ChannelModel("kronecker", 64, 8), 14, symbols=10)
@@ -123,8 +123,9 @@ def main() -> None:
         compare_threads("64×32, 300 subcarriers", large.cut(300), args)
         compare_threads("64×8, 48 subcarriers", small.cut(48), args)
     if "subcarriers" in chosen:
-        for subcarriers in (48, 300, 1100, 3300):
-            _, rate = median_rates(large.cut(subcarriers), 1, args)
+        widths = 48, 300, 1100, 3300
+        best = best_rates([(large.cut(width), 1) for width in widths], args)
+        for subcarriers, (_, rate) in zip(widths, best, strict=True):
             print(f"64×32, {subcarriers} subcarriers: {1e6 / rate:.2f} µs per vector")
     if "memory" in chosen:
         with running(small.cut(4), threads=2) as block:

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <exception>
 #include <mutex>
@@ -87,8 +88,31 @@ private:
 
 } // namespace
 
-struct thread_pool::workers : Eigen::ThreadPool {
-    using Eigen::ThreadPool::ThreadPool;
+struct thread_pool::workers {
+    explicit workers(int count) : d_pool(count) {}
+
+    void send_to(const std::shared_ptr<loop>& shared, int threads)
+    {
+        const std::uint64_t number = d_loops.load() + 1;
+        for (int worker = 1; worker < threads; ++worker)
+            d_pool.Schedule([this, shared, worker, number] {
+                shared->help(worker);
+                await_loop_after(number);
+            });
+        d_loops = number;
+    }
+
+private:
+    /// Waking a thread takes a good part of a small frame, so stay awake between busy frames.
+    void await_loop_after(std::uint64_t number) const
+    {
+        const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(150);
+        while (d_loops.load() <= number && std::chrono::steady_clock::now() < deadline)
+            std::this_thread::yield();
+    }
+
+    std::atomic<std::uint64_t> d_loops{ 0 };
+    Eigen::ThreadPool d_pool; // Last, so that its threads end first.
 };
 
 thread_pool::thread_pool(int threads) : d_size(threads > 0 ? threads : usable_cores()) {}
@@ -106,8 +130,7 @@ void thread_pool::for_each(std::int64_t count, const std::function<void(std::int
     if (!d_workers)
         d_workers = std::make_unique<workers>(d_size - 1);
     const auto shared = std::make_shared<loop>(count, threads, task);
-    for (int worker = 1; worker < threads; ++worker)
-        d_workers->Schedule([shared, worker] { shared->help(worker); });
+    d_workers->send_to(shared, threads);
     shared->help(0);
     shared->wait();
 }
