@@ -44,25 +44,42 @@ HWY_INLINE floats exp2_negative(floats x)
 }
 
 /// E[level | x] for x = level + Gaussian noise; `sharpness` is log2(e) / (2 variance).
-/// No axis may have more than `most_levels` levels.
-HWY_INLINE floats posterior_mean(floats x, floats top, floats sharpness, int most_levels)
+/// It weighs the nearest level and the `reach` next ones on either side.
+HWY_INLINE floats posterior_mean(floats x, floats top, floats sharpness, int reach)
 {
     const hn::ScalableTag<float> d;
+    const auto one = hn::Set(d, 1.0F);
+    const auto two = hn::Set(d, 2.0F);
     const auto nearest = nearest_level(x, top);
-    auto weighted = hn::Zero(d);
-    auto total = hn::Zero(d);
-    auto level = hn::Neg(top);
-    const auto mirror = hn::Sub(hn::Add(x, x), nearest);
-    for (int i = 0; i < most_levels; ++i) {
-        // (x - nearest)^2 - (x - level)^2, factored so that it is exactly 0 at the nearest.
-        const auto excess = hn::Mul(hn::Sub(level, nearest), hn::Sub(mirror, level));
-        const auto weight = hn::IfThenElseZero(
-            hn::Le(level, top), exp2_negative(hn::Min(hn::Mul(excess, sharpness), hn::Zero(d))));
-        weighted = hn::MulAdd(weight, level, weighted);
-        total = hn::Add(total, weight);
-        level = hn::Add(level, hn::Set(d, 2.0F));
+    const auto slope = hn::Mul(sharpness, hn::Set(d, -4.0F));
+    const auto lean = hn::Sub(x, nearest);
+    // Weights relative to the nearest level's. Beyond the top they are masked.
+    const auto room_above = hn::Sub(top, nearest);
+    const auto room_below = hn::Add(top, nearest);
+    auto above = exp2_negative(hn::Min(hn::NegMulAdd(slope, lean, slope), hn::Zero(d)));
+    auto below = exp2_negative(hn::Min(hn::MulAdd(slope, lean, slope), hn::Zero(d)));
+    auto up = hn::IfThenElseZero(hn::Ge(room_above, two), above);
+    auto down = hn::IfThenElseZero(hn::Ge(room_below, two), below);
+    auto weighted = hn::Mul(hn::Sub(up, down), two);
+    auto total = hn::Add(hn::Add(up, down), one);
+    if (reach > 1) {
+        // The ratios of successive weights fall geometrically.
+        const auto decay = exp2_negative(hn::Add(slope, slope));
+        const auto negligible = hn::Set(d, 1e-12F); // a floor against denormals
+        auto distance = two;
+        for (int i = 1; i < reach; ++i) {
+            distance = hn::Add(distance, two);
+            above = hn::Max(hn::Mul(above, decay), negligible);
+            below = hn::Max(hn::Mul(below, decay), negligible);
+            up = hn::IfThenElseZero(hn::Ge(room_above, distance),
+                                    hn::Max(hn::Mul(up, above), negligible));
+            down = hn::IfThenElseZero(hn::Ge(room_below, distance),
+                                      hn::Max(hn::Mul(down, below), negligible));
+            weighted = hn::MulAdd(hn::Sub(up, down), distance, weighted);
+            total = hn::Add(total, hn::Add(up, down));
+        }
     }
-    return hn::Div(weighted, total);
+    return hn::Add(nearest, hn::Div(weighted, total));
 }
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE

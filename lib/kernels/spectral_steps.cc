@@ -3,6 +3,7 @@
 
 #include "kernels/targets.h"
 
+#include <algorithm>
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
@@ -31,11 +32,24 @@ void multiply_rows(const matrix<float>& rows,
     multiply_into(product_of(rows, right, rows.rows(), depth), out);
 }
 
+/// How many levels to either side of the nearest can have a weight above 2^-20.
+HWY_INLINE int reach_of_denoiser(const axes& alphabet, float sigma)
+{
+    float unit = 1;
+    for (const float each : alphabet.unit)
+        unit = each > 0 ? std::min(unit, each) : unit;
+    const float sharpness = static_cast<float>(M_LOG2E) * unit * unit / (2 * sigma * sigma);
+    int reach = 1;
+    while (reach + 1 < alphabet.most_levels &&
+           sharpness * static_cast<float>(4 * reach * (reach + 1)) < 20)
+        ++reach;
+    return reach;
+}
+
 /// Turns amplitudes x into D(x) - x.
-HWY_INLINE void denoise(const axes& alphabet, float sigma, matrix<float>& rows)
+HWY_INLINE void denoise(const axes& alphabet, float sigma, int reach, matrix<float>& rows)
 {
     const auto sharpness_per_unit = hn::Set(d, static_cast<float>(M_LOG2E) / (2 * sigma * sigma));
-    const int most_levels = alphabet.most_levels;
     const std::ptrdiff_t stride = rows.stride();
     for (int column = 0; column < stride; column += lanes) {
         const auto unit = hn::LoadU(d, alphabet.unit.data() + column);
@@ -46,7 +60,7 @@ HWY_INLINE void denoise(const axes& alphabet, float sigma, matrix<float>& rows)
         float* entry = rows[0] + column;
         for (int row = rows.rows(); row > 0; --row, entry += stride) {
             const auto x = hn::Load(d, entry);
-            const auto mean = posterior_mean(hn::Mul(x, per_unit), top, sharpness, most_levels);
+            const auto mean = posterior_mean(hn::Mul(x, per_unit), top, sharpness, reach);
             hn::Store(hn::MulSub(mean, unit, x), d, entry);
         }
     }
@@ -60,20 +74,38 @@ void run_spectral_level(const spectral_level& settings, spectral_state& state)
     float* const modes = state.modes[0];
     const float* const injected = level.injected != nullptr ? (*level.injected)[0] : nullptr;
     random_lanes random(level.seed);
+    const auto move = [&](int row, int column, floats pull) HWY_ATTR {
+        const std::ptrdiff_t at = row * stride + column;
+        const auto w = injected != nullptr ? hn::Load(d, injected + at) : random.normal();
+        auto next = hn::MulAdd(hn::Load(d, level.keep + column),
+                               hn::Load(d, modes + at),
+                               hn::Load(d, level.offset + column));
+        next = hn::MulAdd(hn::Load(d, level.prior + column), pull, next);
+        hn::Store(hn::MulAdd(hn::Load(d, level.spread + column), w, next), d, modes + at);
+    };
+
+    // The strong modes come first. They ignore the prior, so its product leaves them out.
+    const auto strong = static_cast<int>(
+        std::find_if(level.prior, level.prior + count, [](float x) { return x != 0; }) -
+        level.prior);
+    const int skipped =
+        strong == count ? static_cast<int>(stride) : strong / row_alignment * row_alignment;
+    const int reach = reach_of_denoiser(*level.alphabet, level.sigma);
     for (int step = 0; step < level.steps; ++step) {
-        HWY_NAMESPACE::multiply_rows(state.modes, *level.to_axes, count, state.pull);
-        denoise(*level.alphabet, level.sigma, state.pull);
-        multiply(
-            product_of(state.pull, *level.to_modes, state.modes.rows(), count),
-            [&](int row, int column, floats pull) HWY_ATTR {
-                const std::ptrdiff_t at = row * stride + column;
-                const auto w = injected != nullptr ? hn::Load(d, injected + at) : random.normal();
-                auto next = hn::MulAdd(hn::Load(d, level.keep + column),
-                                       hn::Load(d, modes + at),
-                                       hn::Load(d, level.offset + column));
-                next = hn::MulAdd(hn::Load(d, level.prior + column), pull, next);
-                hn::Store(hn::MulAdd(hn::Load(d, level.spread + column), w, next), d, modes + at);
+        if (strong < count) {
+            HWY_NAMESPACE::multiply_rows(state.modes, *level.to_axes, count, state.pull);
+            denoise(*level.alphabet, level.sigma, reach, state.pull);
+            product<float> pull =
+                product_of(state.pull, *level.to_modes, state.modes.rows(), count);
+            pull.b += skipped;
+            pull.columns -= skipped;
+            multiply(pull, [&](int row, int column, floats value) HWY_ATTR {
+                move(row, skipped + column, value);
             });
+        }
+        for (int row = 0; row < state.modes.rows(); ++row)
+            for (int column = 0; column < skipped; column += lanes)
+                move(row, column, hn::Zero(d));
     }
 }
 

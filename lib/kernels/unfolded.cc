@@ -55,8 +55,9 @@ void denoise_amplitudes(const axes& symbols, float sigma, matrix<float>& amplitu
         const auto sharpness = hn::Mul(precision, hn::Mul(unit, unit));
         for (int row = 0; row < amplitudes.rows(); ++row) {
             const auto x = hn::Mul(hn::Load(d, amplitudes[row] + i), to_levels);
-            const auto level = sigma > 0 ? posterior_mean(x, top, sharpness, symbols.most_levels)
-                                         : nearest_level(x, top);
+            const auto level = sigma > 0
+                                   ? posterior_mean(x, top, sharpness, symbols.most_levels - 1)
+                                   : nearest_level(x, top);
             hn::Store(hn::Mul(level, unit), d, amplitudes[row] + i);
         }
     }
