@@ -53,8 +53,8 @@ def main() -> None:
         parser.error(f"{args.frames} frames are too few to see a rate of {TARGET}")
     with tempfile.TemporaryDirectory() as folder:
         script = compile_example(folder)
-        ours = required_snr(script, "langevin", 15.5, 0.5, args.frames)
-        linear = required_snr(script, "mmse", 20, 0.5, args.frames)
+        ours = required_snr(script, "langevin", 14.5, 0.5, args.frames)
+        linear = required_snr(script, "mmse", 19, 0.5, args.frames)
     print(
         f"{TARGET} at {ours:.1f} dB against MMSE's {linear:.1f} dB: {linear - ours:.1f} dB sooner"
     )

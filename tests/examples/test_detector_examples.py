@@ -19,5 +19,5 @@ def test_detect_frames(compile_grc):
 
 def test_coded_uplink_decodes_where_mmse_does_not(compile_grc):
     script = compile_grc("coded_uplink")
-    assert wrong_and_total(script, "--frames=2", "--snr-db=17") == {"langevin": (0, 64)}
-    assert wrong_and_total(script, "--frames=2", "--snr-db=17", "--method=mmse")["mmse"][0] > 5
+    assert wrong_and_total(script, "--frames=2", "--snr-db=16") == {"langevin": (0, 64)}
+    assert wrong_and_total(script, "--frames=2", "--snr-db=16", "--method=mmse")["mmse"][0] > 5
