@@ -2,7 +2,7 @@
 """Runs clang-tidy on every source of the build, or on the named ones.
 
 A pass is remembered by the content of the source and of our headers that it includes, because a
-run over the whole tree takes many minutes.
+run over the whole tree takes minutes.
 """
 
 import hashlib
@@ -16,8 +16,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gr-langevin/tidy"
+TIDY = ROOT / ".venv/bin/clang-tidy"
 # One SIMD target shows all of a kernel's code.
-TIDY = ["clang-tidy", "--quiet", "-p", "build", "--extra-arg=-DHWY_COMPILE_ONLY_STATIC"]
+OPTIONS = ["--quiet", "-p", "build", "--extra-arg=-DHWY_COMPILE_ONLY_STATIC"]
 
 
 def with_headers(source: Path) -> list[Path]:
@@ -36,7 +37,7 @@ def passes(source: Path, command: str, setup: bytes) -> bool:
     record = CACHE / digest.hexdigest()
     if record.exists():
         return True
-    result = subprocess.run([*TIDY, str(source)], cwd=ROOT, capture_output=True, text=True)
+    result = subprocess.run([TIDY, *OPTIONS, source], cwd=ROOT, capture_output=True, text=True)
     if result.returncode == 0:
         record.touch()
     else:
@@ -48,7 +49,7 @@ def main() -> int:
     entries = json.loads((ROOT / "build/compile_commands.json").read_text())
     commands = {Path(entry["file"]).resolve(): entry["command"] for entry in entries}
     sources = [Path(name).resolve() for name in sys.argv[1:]] or list(commands)
-    setup = subprocess.check_output(["clang-tidy", "--version"]) + " ".join(TIDY).encode()
+    setup = subprocess.check_output([TIDY, "--version"]) + " ".join(OPTIONS).encode()
     setup += (ROOT / ".clang-tidy").read_bytes()
     CACHE.mkdir(parents=True, exist_ok=True)
     jobs = int(os.environ.get("CMAKE_BUILD_PARALLEL_LEVEL") or len(os.sched_getaffinity(0)))
