@@ -155,6 +155,13 @@ def test_attributes_that_can_be_missing(path, missing):
         np.testing.assert_array_equal(capture.truth.payloads[0], sent)
 
 
+def test_the_modulation_is_not_guessed_from_a_cloud(path):
+    sounder(path, snr_db=0)
+    edit(path, CL_MODULATION=None, TX_FD_DATA_FILENAMES=None)
+    with pytest.raises(ValueError, match="give --modulation"):
+        open_capture(path)
+
+
 def test_the_downlinks_modulation_in_the_attribute_is_overruled(path):
     sounder(path)
     edit(path, CL_MODULATION="QPSK")

@@ -101,11 +101,14 @@ def _histogram(axes: Axes, score: Score) -> None:
     scored = score.scored.by_place.any(axis=2)
     counts = [errors.by_place.sum(axis=2)[scored] for errors in score.errors]
     most = max(int(each.max()) for each in counts)
-    width = most // 60 + 1
+    width = most // 40 + 1
     edges = np.arange(0, most + width + 1, width) - 0.5
-    for index, (name, each) in enumerate(zip(score.detectors, counts, strict=True)):
-        rate = each.sum() / score.scored.by_user.sum()
-        axes.hist(each, edges, color=_colour(index), alpha=0.65, label=f"{name}: SER {rate:.2e}")
+    total = score.scored.by_user.sum()
+    labels = [
+        f"{n}: SER {c.sum() / total:.2e}" for n, c in zip(score.detectors, counts, strict=True)
+    ]
+    colours = [_colour(index) for index in range(len(counts))]
+    axes.hist(counts, edges, rwidth=0.9, color=colours, label=labels)
     axes.set(xlabel="errors per OFDM symbol and subcarrier, all frames and users", ylabel="count")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend()

@@ -12,6 +12,8 @@ _FRAMES_SEARCHED = 16
 _POINTS_NEEDED = 4000
 # Log-likelihood by which the best modulation must lead the next.
 _LEAD = 15
+# Any cloud fits the densest grid best, so the grid must also stand out from the noise.
+_MOST_BLUR = 0.3
 
 
 def spread_frames(capture: Capture, count: int) -> range:
@@ -40,7 +42,7 @@ def equalize_arrays(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarr
 
 def _receiver(capture: Capture, modulation: str) -> Receiver:
     assert capture.layout is not None
-    return Receiver(capture.layout, capture.num_antennas, modulation, refinements=0)
+    return Receiver(capture.layout, capture.num_antennas, modulation)
 
 
 def estimate_channels(capture: Capture, limit: int = 20_000) -> np.ndarray:
@@ -84,26 +86,29 @@ def _equalized_points(capture: Capture, modulation: str) -> np.ndarray:
     return points[:_POINTS_NEEDED]
 
 
-def _likelihood(points: np.ndarray, modulation: str) -> float:
-    """The log-likelihood of a square constellation in Gaussian noise of the best-fitting power."""
+def _fit(points: np.ndarray, modulation: str) -> tuple[float, float]:
+    """Fits a square constellation in Gaussian noise.
+
+    Returns the log-likelihood, and the noise's deviation as a share of the points' spacing.
+    """
     levels = np.unique(Constellation(modulation).points.real.round(5))
     axes = np.concatenate([points.real, points.imag])
     distances = np.subtract.outer(axes, levels) ** 2
 
-    def with_noise(variance: float) -> float:
-        mixture = np.logaddexp.reduce(-distances / (2 * variance), axis=1)
-        return float(np.sum(mixture - np.log(len(levels) * variance**0.5)))
+    def with_noise(deviation: float) -> tuple[float, float]:
+        mixture = np.logaddexp.reduce(-distances / (2 * deviation**2), axis=1)
+        return np.sum(mixture - np.log(len(levels) * deviation)), deviation / np.diff(levels)[0]
 
-    return max(map(with_noise, np.geomspace(1e-4, 0.5, 40)))
+    return max(map(with_noise, np.geomspace(0.01, 0.7, 40)))
 
 
 def estimate_modulation(capture: Capture) -> str:
     """Recognises the modulation from equalised samples; the truth plays no part."""
     points = {name: _equalized_points(capture, name) for name in _CANDIDATES}
     if count := min(map(len, points.values())):
-        ranked = sorted((_likelihood(points[name][:count], name), name) for name in _CANDIDATES)
-        (second, _), (best, name) = ranked[-2:]
-        if best - second > _LEAD:
+        ranked = sorted((*_fit(points[name][:count], name), name) for name in _CANDIDATES)
+        (second, _, _), (best, blur, name) = ranked[-2:]
+        if best - second > _LEAD and blur < _MOST_BLUR:
             if name != capture._doubtful_modulation:
                 capture.notes.append(f"the modulation was recognised from the samples: {name}")
             return name
