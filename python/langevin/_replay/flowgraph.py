@@ -150,11 +150,14 @@ def _array_detector(capture: Any, options: Mapping[str, Any]) -> Any:
 
 
 def _front_end_detector(capture: Capture, front_end: Any, options: Mapping[str, Any]) -> Any:
-    if options["method"] not in PYTHON_METHODS:
+    if options["method"] not in ("u-langevin", *PYTHON_METHODS):
         return front_end.make_detector(**options)
-    # The front end gives a whitened square system for each vector.
+    # The front end gives a whitened square system for each vector, but these were trained on
+    # the whole array.
     shape = (capture.num_users, capture.num_users, capture.num_vectors, 1)
-    return _LearnedDetector(*shape, capture.modulation, 1.0, labelling=capture.labelling, **options)
+    options = {**options, "labelling": capture.labelling}
+    idle = max(0, capture.num_antennas - capture.num_users)
+    return _LearnedDetector(*shape, capture.modulation, 1.0, idle_antennas=idle, **options)
 
 
 class _GuardedBlock(gr.sync_block):
@@ -175,7 +178,7 @@ class _GuardedBlock(gr.sync_block):
 
 
 class _LearnedDetector(_GuardedBlock):
-    """`mimo_detector` for the methods that run in Python."""
+    """`mimo_detector` in Python. It can add antennas that hear only noise, of power 1."""
 
     def __init__(
         self,
@@ -185,6 +188,7 @@ class _LearnedDetector(_GuardedBlock):
         symbols: int,
         modulation: str,
         noise_var: Any,
+        idle_antennas: int = 0,
         **options: Any,
     ) -> None:
         self._shapes = (subcarriers, antennas, users), (symbols, subcarriers, antennas)
@@ -193,12 +197,15 @@ class _LearnedDetector(_GuardedBlock):
             [(np.complex64, (math.prod(shape),)) for shape in self._shapes],
             [(np.uint8, (symbols * subcarriers * users,))],
         )
-        self._detector = Detector(antennas, users, modulation=modulation, **options)
+        self._detector = Detector(antennas + idle_antennas, users, modulation=modulation, **options)
+        self._idle = (0, idle_antennas)
         self._noise_var = noise_var
 
     def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         for channel, received, labels in zip(*inputs, outputs[0], strict=True):
-            H, y = channel.reshape(self._shapes[0]), received.reshape(self._shapes[1])
+            H = np.pad(channel.reshape(self._shapes[0]), [(0, 0), self._idle, (0, 0)])
+            y = received.reshape(self._shapes[1])
+            y = np.pad(y, [(0, 0), (0, 0), self._idle], constant_values=1)
             result = self._detector.detect(H, y.swapaxes(0, 1), self._noise_var)
             labels[:] = result.indices.swapaxes(0, 1).ravel()
 

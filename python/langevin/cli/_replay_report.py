@@ -1,30 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Shows a replay in the terminal: its progress, then its table."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""Shows the report of a replay in the terminal."""
 
 from rich import box
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from .._replay.job import Progress as OnProgress
 from .._replay.job import Report, describe_size
-from .._text import printable, rich_text
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[OnProgress]:
-    """On standard error, and only if that is a terminal."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda done, total: None
-        return
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(rich_text(label), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+from .._text import printable
 
 
 def rate_text(rate: float | None) -> str:

@@ -15,7 +15,8 @@ from .._replay import plot
 from .._replay.job import Job, Report, replay
 from .._text import printable
 from ..simulation.capture import CaptureSettings, simulate_capture
-from ._replay_report import progress_bar, rate_text
+from ._progress import progress_bar
+from ._replay_report import rate_text
 
 _DETECTORS = {"Langevin": {"method": "langevin"}, "MMSE": {"method": "mmse"}}
 

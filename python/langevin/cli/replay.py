@@ -15,11 +15,12 @@ from typing import Any
 from .._cluster import Workers
 from .._files import check_output
 from .._replay.job import Job, Report, try_replay
-from .._settings import METHODS
+from .._settings import METHODS, PYTHON_METHODS
 from .._text import printable
 from ..captures._open import group_parts
 from ..captures._rehearsal import fatal_damage
-from ._replay_report import print_report, progress_bar
+from ._progress import progress_bar
+from ._replay_report import print_report
 
 _REPORT_VERSION = 1
 _PRESETS = ("fast", "accurate", "paper")
@@ -91,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="other methods or presets to score on the same front end, such as mmse,zf",
     )
     add("--width", type=int, metavar="N", help="paths that kbest keeps")
-    add("--model", type=Path, metavar="FILE", help="trained model for --method")
+    add("--model", type=Path, metavar="FILE", help="for the first learned detector named")
     add("--refinements", type=int, metavar="N", help="rounds of channel re-estimation; 0 is off")
     add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     add("--threads", type=int, default=0, metavar="N", help="(default: all cores)")
@@ -120,7 +121,10 @@ def _detectors(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
         label = method if preset == args.preset else f"{method} {preset}"
         detectors[label] = {"method": method, "preset": preset, **common}
     if args.model:
-        detectors[args.method]["model"] = args.model.absolute()
+        learned = [name for name in detectors if name in ("u-langevin", *PYTHON_METHODS)]
+        if not learned:
+            raise ValueError("--model needs a learned detector in --method or --compare")
+        detectors[learned[0]]["model"] = args.model.absolute()
     return detectors
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._text import printable
 from ..simulation.capture import MODULATIONS, CaptureSettings, simulate_capture
-from ._replay_report import progress_bar
+from ._progress import progress_bar
 
 
 def frequencies(text: str) -> list[float]:
