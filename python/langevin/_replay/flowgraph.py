@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 import mmap
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,11 +25,12 @@ from ..captures._estimates import equalize_arrays
 
 _SOURCE_BUFFER_BYTES = 48 << 20
 _POLL_SECONDS = 0.1
+_BATCH_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Decisions:
-    """Consecutive results. The arrays are GNU Radio's buffers: copy what is to be kept."""
+    """The results of consecutive frames."""
 
     frames: range
     labels: Sequence[np.ndarray]
@@ -119,6 +121,7 @@ class ReplayFlowgraph:
                 waiter.join()
         for failure in self._failures():
             raise failure
+        self._sink.flush()
 
     def _failures(self) -> list[Exception]:
         in_python = [b for b in (self._sink, *self._detectors) if isinstance(b, _GuardedBlock)]
@@ -227,15 +230,28 @@ class _DecisionSink(_GuardedBlock):
         self.frames_done = 0
         self._capture = capture
         self._on_decisions = on_decisions
+        self._batch: list[list[np.ndarray]] = []
+        self._flushed_at = time.monotonic()
 
     def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        count = len(inputs[0])
+        # Scoring and storing cost more per call than per frame, so frames are gathered.
+        self._batch.append([port.copy() for port in inputs])
+        size = sum(port.nbytes for ports in self._batch for port in ports)
+        if size >= _BATCH_BYTES or time.monotonic() - self._flushed_at > _POLL_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._batch:
+            return
+        ports = [np.concatenate(parts) for parts in zip(*self._batch, strict=True)]
+        self._batch, self._flushed_at = [], time.monotonic()
+        count = len(ports[0])
         side = [
             port.reshape(count, *shape)
-            for port, (_, shape) in zip(inputs, self._side_types, strict=False)
+            for port, (_, shape) in zip(ports, self._side_types, strict=False)
         ]
         equalized, valid = side if self._capture.layout else equalize_arrays(*side)
         frames = self._capture.frames[self.frames_done : self.frames_done + count]
-        labels = [port.reshape(count, *self._shape) for port in inputs[2:]]
+        labels = [port.reshape(count, *self._shape) for port in ports[2:]]
         self._on_decisions(Decisions(frames, labels, equalized, valid != 0))
         self.frames_done += count

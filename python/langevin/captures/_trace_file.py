@@ -134,7 +134,6 @@ class TraceFile:
     def read(self, dataset: h5py.Dataset, frame: int, cell: int) -> np.ndarray:
         """[slot, antenna, sample, I or Q], in the file's byte order."""
         with reading(self.path):
-            # With every axis kept, HDF5 maps chunks to memory many times faster.
             samples = dataset[frame : frame + 1, cell : cell + 1]
         return samples.reshape(*samples.shape[2:4], -1, 2)
 
