@@ -88,7 +88,9 @@ def _rates(axes: Axes, score: Score, along: str, positions: np.ndarray, **style:
         rate = binned(errors) / np.where(scored > 0, scored, np.nan)
         axes.plot(positions[starts], rate, color=_colour(index), label=name, clip_on=False, **style)
     # Linear below one error, so that no errors can be drawn too.
-    axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(1 / scored.max())), linscale=0.4)
+    decades = 10.0 ** np.arange(np.floor(-np.log10(scored.max())), 1)
+    axes.set_yscale("symlog", linthresh=decades[0], linscale=0.4)
+    axes.set_yticks([0, *decades])
     axes.set_ylim(0, min(1, max(3 * axes.dataLim.ymax, 10 / scored.max())))
     label = {"subcarrier": "data subcarrier"}.get(along, along)
     axes.set(xlabel=label if step == 1 else f"{label} (in groups of {step})", ylabel="SER")
