@@ -98,7 +98,7 @@ private:
 TEST_CASE("a fuzzed model is refused or gives labels and finite LLRs")
 {
     using clock = std::chrono::steady_clock;
-    const char* seconds = std::getenv("LANGEVIN_FUZZ_SECONDS");
+    const char* seconds = std::getenv("LANGEVIN_FUZZ_SECONDS"); // NOLINT(concurrency-mt-unsafe)
     const auto deadline =
         clock::now() + std::chrono::duration<double>(seconds ? std::stod(seconds) : 0);
     const auto path =

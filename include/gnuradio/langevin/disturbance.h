@@ -13,8 +13,8 @@ struct disturbance {
     enum class noise_model { white, per_antenna, covariance };
 
     noise_model model = noise_model::white;
-    std::optional<double> noise_var;                   ///< white: complex variance
-    std::vector<double> antenna_noise_var;             ///< per_antenna: [R]
+    std::optional<double> noise_var;                    ///< white: complex variance
+    std::vector<double> antenna_noise_var;              ///< per_antenna: [R]
     std::vector<std::complex<double>> noise_covariance; ///< covariance: E[z z^H], [R][R]
 
     std::vector<double> distortion; ///< E|e|^2: none, one for all users, or [U]
