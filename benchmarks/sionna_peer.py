@@ -26,7 +26,7 @@ def main(name: str, problem_file: str, answer_file: str, seconds: float) -> None
     if name == "ep":
         detector = EPDetector("symbol", bits, hard_out=True, l=10)
     else:
-        detector = KBestDetector("symbol", users, 64, "qam", bits, hard_out=True, use_real_rep=True)
+        detector = KBestDetector("symbol", users, 64, "qam", bits, hard_out=True)
 
     @torch.inference_mode()
     def detect(first: int, count: int) -> np.ndarray:
