@@ -25,6 +25,8 @@ constexpr std::size_t users_per_antenna = 3;
 constexpr float clear_match = 100;
 /// A carrier offset below this share of the subcarrier spacing leaks less than -45 dB.
 constexpr double harmless_offset = 0.003;
+/// An angle with less information than this is uncertain by more than a whole turn.
+constexpr double least_information = 0.01;
 
 using samples_view = Eigen::Map<Eigen::VectorXcf>;
 
@@ -92,7 +94,7 @@ struct demodulator::workspace {
 };
 
 demodulator::demodulator(frame_shape shape, int threads)
-    : d_shape(std::move(shape)), d_pool(threads)
+    : d_shape(std::move(shape)), d_pool(checked_threads(threads))
 {
     for (int worker = 0; worker < d_pool.size(); ++worker) {
         d_workspaces.push_back(std::make_unique<workspace>(d_shape));
@@ -196,7 +198,8 @@ demodulator::carrier demodulator::measure_carrier(int user, workspace& work) con
         near.add(pilot, length);
         far.add(pilot, length);
     }
-    if (near.information == 0 || far.information == 0) {
+    // A spike in the pilot leaves so little that the variance would overflow.
+    if (std::min(near.information, far.information) < least_information) {
         return {};
     }
     const double expected = std::arg(near.turn) * far.lag / near.lag;

@@ -2,6 +2,7 @@
 #include "receiver/frame_estimate.h"
 
 #include <algorithm>
+#include <limits>
 
 namespace gr::langevin {
 
@@ -92,8 +93,9 @@ link_report frame_estimate::report() const
                         std::vector<std::uint8_t>(d_shape.users) };
     for (int antenna = 0; antenna < d_shape.antennas && has_users(); ++antenna) {
         const double scale = d_survey.scale(antenna);
+        const double variance = scale > 0 ? d_noise.variances()(antenna) / (scale * scale) : 0;
         report.noise_var[antenna] =
-            scale > 0 ? static_cast<float>(d_noise.variances()(antenna) / (scale * scale)) : 0;
+            static_cast<float>(std::min<double>(variance, std::numeric_limits<float>::max()));
     }
     for (const int user : d_present) {
         report.distortion[user] = static_cast<float>(d_users[user].distortion);

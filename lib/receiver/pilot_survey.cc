@@ -3,7 +3,9 @@
 
 #include "core/shrinkage.h"
 
+#include <algorithm>
 #include <cmath>
+#include <iterator>
 
 namespace gr::langevin {
 
@@ -14,6 +16,21 @@ constexpr double user_threshold = 6;
 constexpr double antenna_threshold = 3;
 /// Keeps the whitened Gram matrices within reach of single precision.
 constexpr double max_snr = 1e6;
+
+/// `loudness` is each antenna's data power over what its pilots foretell. Above the returned
+/// value, the antenna was hit by a burst or a corrupt packet, which would spoil the users' gains.
+double loudness_limit(const Eigen::ArrayXd& loudness)
+{
+    constexpr double margin = 4;
+    constexpr double highest_common_gain = 1e4;
+    std::vector<double> values;
+    std::copy_if(loudness.begin(), loudness.end(), std::back_inserter(values), [](double value) {
+        return std::isnormal(value);
+    });
+    std::sort(values.begin(), values.end());
+    const double typical = values.empty() ? 1 : values[(values.size() - 1) / 2];
+    return margin * std::clamp(typical, 1.0, highest_common_gain);
+}
 
 } // namespace
 
@@ -41,12 +58,20 @@ pilot_survey::pilot_survey(const frame_shape& shape,
         Eigen::Map<const antenna_matrix>(input.symbols, shape.antennas, tones * shape.symbols));
     const Eigen::ArrayXd floor =
         Eigen::Map<const Eigen::ArrayXf>(input.noise_floor(shape), shape.antennas).cast<double>();
+    // By this factor the pilots' noise is below the data's.
+    const double gain =
+        shape.layout.pilot_repeats * std::norm(shape.layout.training[shape.tones[0].bin]);
+    const Eigen::ArrayXd foretold = smoothing.smooth_size() * signal.rowwise().sum() +
+                                    smoothing.rough_size() * noise.rowwise().sum() +
+                                    gain * static_cast<double>(tones) * noise.rowwise().mean();
+    const Eigen::ArrayXd loudness = data_energy.cast<double>() / (shape.symbols * foretold);
+    const double loudest = loudness_limit(loudness);
 
     std::vector<int> sound;
     int rough_antennas = 0;
     for (int antenna = 0; antenna < shape.antennas; ++antenna) {
         const double rough = noise.row(antenna).mean();
-        if (std::isnormal(data_energy(antenna)) &&
+        if (std::isnormal(data_energy(antenna)) && loudness(antenna) < loudest &&
             std::isnormal(rough + signal.row(antenna).mean())) {
             sound.push_back(antenna);
             // Far above the empty bins and near the signal's level, it is not noise but channel.
@@ -80,8 +105,6 @@ pilot_survey::pilot_survey(const frame_shape& shape,
     const Eigen::ArrayXd measured = noise(live, Eigen::all).rowwise().mean();
     const Eigen::ArrayXd level =
         shrink_variances(measured, 1.0 * smoothing.rough_size() * shape.users);
-    const double gain =
-        shape.layout.pilot_repeats * std::norm(shape.layout.training[shape.tones[0].bin]);
     scale(live) = (gain * level).rsqrt().cast<float>();
     for (int user = 0; user < shape.users; ++user) {
         const double user_noise = (noise(live, user) / level).mean();

@@ -17,7 +17,7 @@ def modulate(layout: FrameLayout, symbols: ArrayLike) -> NDArray[np.complex64]:
     points = np.asarray(symbols)
     shape = (layout.num_symbols, layout.num_subcarriers, layout.num_users)
     if points.shape[1:] != shape:
-        raise ValueError(f"symbols must be frames of the shape {shape}, not {points.shape}")
+        raise ValueError(f"symbols must be [frame, {str(shape)[1:-1]}], not {points.shape}")
     tones = layout.tones
     size = tones.fft_size
     scale = size / np.linalg.norm(tones.training)
