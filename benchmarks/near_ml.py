@@ -27,7 +27,8 @@ PROBLEMS = [  # channel, antennas, users, modulation, SNR in dB, matrices
 DETECTORS = ["mmse", "kbest:width=64", "kbest:width=1024", "fast", "accurate"]
 
 
-def error_rates(link: Link, matrices: int) -> list[float]:
+def measure(link: Link, matrices: int) -> tuple[list[float], float]:
+    """The error rates, and the share of vectors that fast anneals."""
     H, y, labels = link.transmit(np.random.default_rng(2026), matrices)
     points = langevin.Constellation(link.modulation[0]).points
 
@@ -35,19 +36,23 @@ def error_rates(link: Link, matrices: int) -> list[float]:
         return np.linalg.norm(y - points[answer] @ H.astype(complex).swapaxes(1, 2), axis=-1)
 
     detectors = [Contender.parse(text).make_detector(link, threads=0) for text in DETECTORS]
-    answers = np.stack([each.detect(H, y, link.noise_var).indices for each in detectors])
+    results = [each.detect(H, y, link.noise_var) for each in detectors]
+    answers = np.stack([result.indices for result in results])
     best = np.take_along_axis(answers, misfit(answers).argmin(0)[None, ..., None], 0)[0]
     unavoidable = (best != labels) & (misfit(best) <= misfit(labels))[..., None]
-    return [*(np.mean(answer != labels) for answer in (*answers, best)), unavoidable.mean()]
+    rates = [*(np.mean(answer != labels) for answer in (*answers, best)), unavoidable.mean()]
+    counts = results[DETECTORS.index("fast")].statistics
+    return rates, counts.settled_langevin / counts.vectors
 
 
 def main() -> None:
-    print(f"{'':34}" + "".join(f"{name:>17}" for name in (*DETECTORS, "best", "floor")))
+    print(f"{'':34}" + "".join(f"{name:>17}" for name in (*DETECTORS, "best", "floor", "annealed")))
     for kind, antennas, users, modulation, snr_db, matrices in PROBLEMS:
         link = Link(ChannelModel(kind, antennas, users), snr_db, (modulation,), symbols=14)
         title = f"{kind} {antennas}×{users} {modulation} {snr_db} dB"
-        rates = error_rates(link, matrices)
-        print(f"{title:34}" + "".join(f"{rate:17.2e}" for rate in rates), flush=True)
+        rates, annealed = measure(link, matrices)
+        cells = "".join(f"{rate:17.2e}" for rate in rates)
+        print(f"{title:34}{cells}{annealed:17.0%}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Error rate against time per vector: our detectors, NumPy's MMSE and Sionna, on one thread.
 
-Sionna needs NumPy 2, so it runs in an environment of its own, on the same arrays.
+Sionna needs NumPy 2, so it runs in an environment of its own, on the same arrays. A detector is
+scored on the frames that it gets through in its time, so the slow ones have wide limits.
 """
 
 import os
@@ -9,20 +10,19 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import argparse
-import json
 import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio import langevin
+from gnuradio.langevin.simulation._tally import Errors
 from gnuradio.langevin.simulation._timing import Frames, time_detector
 from gnuradio.langevin.simulation._trial import Contender, Link
 from gnuradio.langevin.simulation.channels import ChannelModel
 from matplotlib.figure import Figure
-
-Result = dict[str, float]  # errors, symbols, and microseconds per vector
 
 SUBCARRIERS = 48
 PROBLEMS = {  # the link, and the number of frames
@@ -35,23 +35,23 @@ WIDTHS = [f"kbest:width={width}" for width in (16, 32, 64, 128, 256, 512)]
 OURS = ["mmse", "vblast", *WIDTHS, "fast:screening=false", "fast", "accurate", "paper"]
 
 
+class Result(NamedTuple):
+    errors: int
+    ser: float
+    ser_limits: tuple[float, float]
+    microseconds: float  # per vector
+
+
 def scored(frames: Frames, symbols: np.ndarray, seconds: float) -> Result:
     sent = langevin.Constellation("16qam").points[frames.labels[: len(symbols)]]
-    errors = np.count_nonzero(abs(symbols - sent) > 1e-3)
-    return {
-        "errors": errors,
-        "symbols": sent.size,
-        "microseconds": 1e6 * seconds / sent[..., 0].size,
-    }
+    errors, vectors = Errors.of(abs(symbols - sent) > 1e-3), sent[..., 0].size
+    limits = errors.limits(len(sent), vectors)
+    return Result(errors.count, errors.rate, limits, 1e6 * seconds / vectors)
 
 
 def run_ours(name: str, frames: Frames, seconds: float) -> Result:
     timing = time_detector(Contender.parse(name), frames, 1, seconds)
-    return {
-        "errors": timing.errors,
-        "symbols": timing.vectors * frames.link.channels.users,
-        "microseconds": 1e6 / timing.vectors_per_second,
-    }
+    return Result(timing.errors, timing.ser, timing.ser_limits, 1e6 / timing.vectors_per_second)
 
 
 def numpy_mmse(H: np.ndarray, y: np.ndarray, noise_var: float) -> np.ndarray:
@@ -100,10 +100,9 @@ def plot(path: Path, problems: dict[str, dict[str, Result]]) -> None:
     figure = Figure(figsize=(10, 7), dpi=90, layout="constrained")
     for index, (title, results) in enumerate(problems.items(), start=1):
         axes = figure.add_subplot(2, 2, index, xscale="log", yscale="log", title=title)
-        points = {
-            name: (result["microseconds"], result["errors"] / result["symbols"] or np.nan)
-            for name, result in results.items()
-        }
+        points = {name: (each.microseconds, each.ser or np.nan) for name, each in results.items()}
+        for each in filter(lambda each: each.errors, results.values()):
+            axes.vlines(each.microseconds, *each.ser_limits, color="silver", linewidth=1)
         curve = np.array([points.pop(name) for name in WIDTHS])
         axes.plot(*curve.T, ".-", color="grey", label="kbest, width 16 to 512")
         for (name, point), marker in zip(points.items(), "svP**Dx^<", strict=False):
@@ -111,7 +110,7 @@ def plot(path: Path, problems: dict[str, dict[str, Result]]) -> None:
         axes.set(xlabel="µs per vector", ylabel="symbol error rate")
         axes.grid(alpha=0.3)
     figure.axes[-1].legend(fontsize=8, ncols=2)
-    figure.suptitle("Simulated 16-QAM, one thread. Runs without errors are left out.")
+    figure.suptitle("Simulated 16-QAM, one thread, with 95% limits")
     figure.savefig(path)
 
 
@@ -120,7 +119,6 @@ def main() -> None:
     parser.add_argument("--sionna", type=Path, metavar="PYTHON", help="one that has sionna-no-rt")
     parser.add_argument("--seconds", type=float, default=2, help="per detector and problem")
     parser.add_argument("--plot", type=Path, metavar="FILE")
-    parser.add_argument("--json", type=Path, metavar="FILE")
     args = parser.parse_args()
 
     problems = {}
@@ -128,14 +126,12 @@ def main() -> None:
         problems[title] = measure(title, args.sionna, args.seconds)
         print(f"\n{title:22}{'SER':>10}{'errors':>8}{'µs':>10}{'× fast':>10}")
         for name, result in problems[title].items():
-            ratio = result["microseconds"] / problems[title]["fast"]["microseconds"]
+            ratio = result.microseconds / problems[title]["fast"].microseconds
             print(
-                f"{name:22}{result['errors'] / result['symbols']:10.2e}{result['errors']:8}"
-                f"{result['microseconds']:10.2f}{ratio:10.2f}",
+                f"{name:22}{result.ser:10.2e}{result.errors:8}"
+                f"{result.microseconds:10.2f}{ratio:10.2f}",
                 flush=True,
             )
-    if args.json:
-        args.json.write_text(json.dumps(problems))
     if args.plot:
         plot(args.plot, problems)
 
