@@ -83,5 +83,9 @@ def test_another_size_or_modulation_is_refused_by_name(size, modulation, wanted)
         langevin.Detector(*size, method="u-langevin", modulation=modulation)
 
 
-def test_shipped_model_is_small():
-    assert shipped_model("u-langevin").stat().st_size <= 10**7
+def test_shipped_model_is_small_and_has_the_default_recipes_architecture():
+    content = shipped_model("u-langevin").read_bytes()
+    assert len(content) <= 10**7
+    architecture = Architecture.guided(langevin.Constellation("16qam").points)
+    header = architecture.encode(64, 32, "16qam", [])[:-4]
+    assert content.startswith(header), "the recipe has changed: train the shipped model again"
