@@ -20,6 +20,7 @@ _MAX_PANELS = 32
 _MAX_FRAME_BINS = 200
 # Told apart also with impaired colour vision.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+_MARKERS = "osD^v<>"
 
 
 def check_plot_format(path: Path) -> None:
@@ -52,7 +53,7 @@ def draw(path: Path, score: Score, title: str, max_panels: int = _MAX_PANELS) ->
 
     if scored:
         by_user, by_subcarrier, by_frame, histogram = parts[1].subplots(2, 2).ravel()
-        _rates(by_user, score, "user", np.array(score.users), linestyle="none", marker="o")
+        _rates(by_user, score, "user", np.array(score.users), linestyle="none", markersize=6)
         _rates(by_subcarrier, score, "subcarrier", np.arange(len(score.scored.by_subcarrier)))
         _rates(by_frame, score, "frame", np.array(score.frames[: score.frames_done]))
         _histogram(histogram, score)
@@ -83,10 +84,19 @@ def _rates(axes: Axes, score: Score, along: str, positions: np.ndarray, **style:
         )
 
     scored = binned(score.scored)
-    style = {"marker": ".", "linewidth": 1, "markersize": 4, **style}
+    style = {"linewidth": 1, "markersize": 3, "clip_on": False, **style}
     for index, (name, errors) in enumerate(zip(score.detectors, score.errors, strict=True)):
-        rate = binned(errors) / np.where(scored > 0, scored, np.nan)
-        axes.plot(positions[starts], rate, color=_colour(index), label=name, clip_on=False, **style)
+        axes.plot(
+            positions[starts],
+            binned(errors) / np.where(scored > 0, scored, np.nan),
+            color=_colour(index),
+            label=name,
+            # Detectors often tie, and must not hide each other.
+            marker=_MARKERS[index % len(_MARKERS)],
+            fillstyle="none" if index else "full",
+            zorder=3 if index else 4,
+            **style,
+        )
     # Linear below one error, so that no errors can be drawn too.
     decades = 10.0 ** np.arange(np.floor(-np.log10(scored.max())), 1)
     axes.set_yscale("symlog", linthresh=decades[0], linscale=0.4)
@@ -102,7 +112,7 @@ def _histogram(axes: Axes, score: Score) -> None:
     """As in the paper, one observation is one OFDM symbol and subcarrier."""
     scored = score.scored.by_place.any(axis=2)
     counts = [errors.by_place.sum(axis=2)[scored] for errors in score.errors]
-    most = max(int(each.max()) for each in counts)
+    most = max(4, *(int(each.max()) for each in counts))
     width = most // 40 + 1
     edges = np.arange(0, most + width + 1, width) - 0.5
     total = score.scored.by_user.sum()

@@ -14,7 +14,7 @@ def rate_text(rate: float | None) -> str:
 
 
 def print_report(report: Report) -> None:
-    print(printable(f"{' + '.join(report['paths'])}"))
+    print(printable(" + ".join(report["paths"])))
     print(f"{report['format']}: {describe_size(report)}")
     detectors, scored = report["detectors"], report["symbols"] > 0
 
@@ -22,7 +22,7 @@ def print_report(report: Report) -> None:
     headers = ["user", "valid frames", "EVM"]
     headers += ["symbols", *(f"SER {each['name']}" for each in detectors)] if scored else []
     for header in headers:
-        table.add_column(header, justify="right", overflow="fold")
+        table.add_column(header, justify="right")
     for column, user in enumerate(report["users"]):
         evm = "-" if user["evm"] is None else f"{user['evm']:.1%}"
         rates = [rate_text(each["user_ser"][column]) for each in detectors]
@@ -32,7 +32,8 @@ def print_report(report: Report) -> None:
         rates = [rate_text(each["ser"]) for each in detectors]
         table.add_row("all", "", "", str(report["symbols"]), *rates, style="bold")
         table.add_row("errors", "", "", "", *(str(each["errors"]) for each in detectors))
-    Console().print(table)
+    # Left to fit the terminal, Rich would break the numbers of a wide table.
+    Console(width=10_000).print(table)
 
     if scored:
         print(f"Truth: {printable(report['truth'])}")
