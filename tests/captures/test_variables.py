@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from capture_files import SAVERS, arrays, burst
+from capture_files import SAVERS, arrays, burst, gaussian
 from gnuradio.langevin.captures import open_capture
 
 
@@ -17,6 +17,17 @@ def test_recordings_in_either_orientation(tmp_path, name, transposed):
         np.testing.assert_array_equal(capture.read(0)[0], samples.astype(np.complex64))
     with pytest.raises(ValueError, match="give --users"):
         open_capture(tmp_path / name)
+
+
+@pytest.mark.parametrize("stronger", [0, 1])
+def test_a_recording_with_more_users_than_given_is_noted(tmp_path, rng, stronger):
+    samples, _ = burst()
+    weaker = slice(235 - 160 * stronger, 395 - 160 * stronger)
+    samples[:, weaker] += 0.02 * gaussian(rng, 4, 160)
+    np.savez(tmp_path / "a.npz", rx=samples)
+    for users, notes in (1, 1), (2, 0):
+        with open_capture(tmp_path / "a.npz", users=users, modulation="qpsk") as capture:
+            assert ["--users" in note for note in capture.notes] == [True] * notes
 
 
 @pytest.mark.parametrize("name", SAVERS)

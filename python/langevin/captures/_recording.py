@@ -12,6 +12,10 @@ from ._variables import Variables
 
 # A preamble and one symbol.
 _MIN_SAMPLES = 240
+_PREAMBLE = 160
+_PERIOD = 64
+# How well a preamble repeats itself. Data does so only in its cyclic prefixes, up to a third.
+_REPETITION = 0.7
 
 
 def read_samples(variables: Variables) -> np.ndarray:
@@ -36,6 +40,18 @@ def read_samples(variables: Variables) -> np.ndarray:
     return samples if samples.shape[0] < samples.shape[1] else samples.T
 
 
+def _is_preamble(samples: np.ndarray, start: int) -> bool:
+    span = samples[:, max(start, 0) : max(start + _PREAMBLE, 0)].astype(complex)
+    if span.shape[1] < _PREAMBLE:
+        return False
+    span = span[np.isfinite(span).all(axis=1)]
+    span -= span.mean(axis=1, keepdims=True)
+    early, late = span[:, :-_PERIOD], span[:, _PERIOD:]
+    return bool(
+        abs(np.vdot(early, late)) > _REPETITION * np.linalg.norm(early) * np.linalg.norm(late)
+    )
+
+
 class Recording(Capture):
     def __init__(self, variables: Variables, users: int | None) -> None:
         self._samples = read_samples(variables)
@@ -49,7 +65,12 @@ class Recording(Capture):
             raise ValueError(f"users must be from 1 to {_limits.MAX_USERS}, not {users}")
         self.format = f"{variables.format} recording"
         self.num_frames, self.frames = 1, range(1)
-        self._use_layout(find_burst(self._samples, users))
+        layout = find_burst(self._samples, users)
+        self._use_layout(layout)
+        before = layout.pilots[0][1] - (_PREAMBLE - 2 * _PERIOD) - _PREAMBLE
+        after = layout.symbols[0][1] - layout.cp_len
+        if any(_is_preamble(self._samples, start) for start in (before, after)):
+            self.notes.append(f"it seems to have more preambles than {users}; is --users right?")
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
         items[0][0] = self._samples[list(self.antennas)]

@@ -140,7 +140,8 @@ class SounderTruth:
         if size != 8 * np.prod(shape, dtype=float):
             raise ValueError(
                 f"its {size} bytes are not complex64 {list(shape)} "
-                "[payload frame, slot, channel, symbol, bin], as this capture needs"
+                "[payload frame, slot, channel, symbol, bin]; the truth must be this capture's "
+                "ul_data_f files, or a .npy"
             )
         return np.fromfile(path, "<c8").reshape(shape)[..., self._file_bins]
 
