@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
+import re
 import resource
+import runpy
 import signal
 import subprocess
 import sys
@@ -13,6 +15,8 @@ import pytest
 import scipy.io
 from capture_files import arrays, burst, edit, editing, rewrite_samples, sounder, split
 from gnuradio import langevin
+from gnuradio.langevin._replay import flowgraph
+from gnuradio.langevin.captures import _estimates
 from gnuradio.langevin.cli.main import main
 from matplotlib.image import imread
 
@@ -96,6 +100,45 @@ def test_frames_keep_their_numbers(path, replay):
     np.testing.assert_array_equal(result["symbols"][1::3], sent[1::3][..., [0, 2]])
 
 
+def test_a_replay_in_several_runs_loses_no_frame(path, replay, monkeypatch):
+    sent = sounder(path, antennas=7, users=3, frames=11, payload_frames=11).payloads
+    monkeypatch.setattr(flowgraph, "_SPARE_BUFFER_BYTES", 0)
+    replay(path, "--out", "out.h5")
+    np.testing.assert_array_equal(stored()["symbols"], sent)
+
+
+def test_only_items_that_fill_no_whole_pages_need_several_runs():
+    assert flowgraph._frames_per_run([1 << 30, 1001], 5000) == 5000
+    assert flowgraph._frames_per_run([1 << 30, (16 << 20) - 1], 5000) == 4 + 8
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--names 2019 --modulation 64QAM --timing-offset=30,20,25,22 --cfo=300,-300,0,100",
+        "--names old --data-frames 2 --client-channels 2 --timing-offset=-30 --noise-slot",
+        "--names old --fft 128 --used 100 --modulation QPSK",
+        "--fft 512 --used 304 --ul-slots 2 --unwritten-frames 3",
+    ],
+)
+def test_captures_of_an_independent_writer(test_data, path, replay, monkeypatch, options):
+    common = [str(path), "--snr", "32", "--frames", "2"]
+    monkeypatch.setattr(sys, "argv", ["make_capture", *common, *options.split()])
+    runpy.run_path(str(test_data.parent / "tools/make_capture.py"), run_name="__main__")
+    (report,) = replay(path, "--out", "out.h5")
+    sent = np.moveaxis(np.load("capture.truth.npz")["symbols"], 2, -1)
+    decided = stored()["symbols"][:2].reshape(2, *sent.shape[1:])
+    assert abs(decided - sent).max() < 1e-6
+    assert (report["symbols"], report["detectors"][0]["errors"]) == (decided.size, 0)
+
+
+def test_a_file_of_agoras_own_recorder(test_data, replay):
+    (report,) = replay(test_data / "agora-sim/recorded_32x4.hdf5", "--out", "out.h5")
+    assert (report["symbols"], report["detectors"][0]["errors"]) == (3040, 0)
+    senders = [np.flatnonzero(row).tolist() for row in stored()["valid"][:6]]
+    assert senders == [[0, 1], [1, 2], [2, 3], [0, 3], [0, 1], []]
+
+
 def test_what_real_captures_lack(path, replay, rng):
     sent = sounder(path, antennas=16, users=3, frames=6, cfo_spread=300).payloads
 
@@ -136,6 +179,24 @@ def test_ready_made_arrays_give_what_detect_gives(replay):
     expected = langevin.detect(given["H"], given["y"], 0.5, method="mmse")
     np.testing.assert_array_equal(stored()["indices"][:, :, 0], expected.indices)
     np.testing.assert_array_equal(stored()["valid"].all(axis=1), np.arange(40) != 7)
+
+
+def test_wide_arrays_are_equalised_band_by_band(replay, monkeypatch):
+    given = arrays(frames=6, noise=0.2)
+    expected = given["y"] @ np.linalg.pinv(given["H"]).swapaxes(1, 2) - given["x"]
+    y, x = (given[name].swapaxes(0, 1)[None] for name in "yx")
+    np.savez("arrays.npz", H=given["H"][None], y=y, x=x)
+    monkeypatch.setattr(_estimates, "_WORKING_BYTES", 4 * 8 * 3 * 8)
+    (report,) = replay("arrays.npz", "--modulation", "16qam")
+    evm = np.sqrt(np.mean(abs(expected) ** 2, axis=(0, 1)))
+    assert [user["evm"] for user in report["users"]] == pytest.approx(evm, rel=1e-4)
+
+
+def test_a_narrow_terminal_breaks_no_number(path, capfd, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    sounder(path, frames=1, snr_db=5)
+    assert main(["replay", str(path), "--compare", "mmse,zf"]) == 0
+    assert len(re.findall(r" \d\.\d\de-0\d\b", capfd.readouterr().out)) == 3 * 3
 
 
 def test_every_kind_of_detector_can_be_compared(path, replay):

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,36 +35,33 @@ class capture_source(gr.sync_block):
 
     Args:
         repeat: Start again after the last frame.
-        num_antennas: Adds all-zero antennas up to this number.
     """
 
-    def __init__(self, capture: Capture, repeat: bool = False, num_antennas: int = 0) -> None:
+    def __init__(self, capture: Capture, repeat: bool = False) -> None:
         if not hasattr(capture, "_item_types"):
             raise TypeError(f"capture must come from captures.open_capture, not be {capture!r}")
-        num_antennas = num_antennas or capture.num_antennas
-        if num_antennas < capture.num_antennas:
-            raise ValueError(f"the capture has {capture.num_antennas} antennas, not {num_antennas}")
-        types = capture._item_types(num_antennas)
+        types = capture._item_types()
         ports = [(dtype, (math.prod(shape),)) for dtype, shape in types]
         super().__init__("capture_source", None, ports)
         self.error: Exception | None = None
         self._capture = capture
-        self._repeat = repeat
+        self._end = sys.maxsize if repeat else len(capture.frames)
         self._shapes = [shape for _, shape in types]
-        self._antenna_axes = [1] if capture.layout else [1, 2]
         self._emitted = 0
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         frames = self._capture.frames
         # A large frame goes out at once, so that the next block works while we read.
-        count = min(len(outputs[0]), max(1, (1 << 18) // outputs[0][0].nbytes))
-        if not self._repeat:
-            count = min(count, len(frames) - self._emitted)
+        at_once = max(1, (1 << 18) // outputs[0][0].nbytes)
+        count = min(len(outputs[0]), at_once, self._end - self._emitted)
         done = 0
         while done < count and self.error is None:
             frame = frames[self._emitted % len(frames)]
+            ports = zip(outputs, self._shapes, strict=True)
             try:
-                self._read(frame, [port[done] for port in outputs])
+                self._capture._read_into(
+                    frame, [port[done].reshape(shape) for port, shape in ports]
+                )
             except (ValueError, OSError, MemoryError) as error:
                 self.error = error
                 self._log(f"frame {frame}: {error}")
@@ -78,11 +76,3 @@ class capture_source(gr.sync_block):
 
     def _log(self, message: str) -> None:
         gr.logger(self.alias()).error(printable(message))
-
-    def _read(self, frame: int, items: list[np.ndarray]) -> None:
-        views = []
-        for item, shape, axis in zip(items, self._shapes, self._antenna_axes, strict=True):
-            by_antenna = item.reshape(shape).swapaxes(0, axis)
-            by_antenna[self._capture.num_antennas :] = 0
-            views.append(by_antenna[: self._capture.num_antennas].swapaxes(0, axis))
-        self._capture._read_into(frame, views)

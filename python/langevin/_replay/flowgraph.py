@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 import mmap
 import threading
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .. import _native, receiver
+from .. import receiver
 from .._blocks.capture_source import WORK_DONE, capture_source
 from .._detect import Detector
 from .._mimo_detector import mimo_detector
@@ -23,14 +24,15 @@ from .._settings import PYTHON_METHODS
 from ..captures import Capture
 from ..captures._estimates import equalize_arrays
 
-_SOURCE_BUFFER_BYTES = 48 << 20
+_FEWEST_BUFFERED = 4
+_SPARE_BUFFER_BYTES = 128 << 20
 _POLL_SECONDS = 0.1
 _BATCH_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class Decisions:
-    """The results of consecutive frames."""
+    """The results of consecutive frames. The arrays are valid only during the callback."""
 
     frames: range
     labels: Sequence[np.ndarray]
@@ -57,6 +59,9 @@ class _Source(capture_source):
     def _log(self, message: str) -> None:
         """The report tells of it."""
 
+    def end_after(self, frames: int) -> None:
+        self._end = frames
+
 
 class ReplayFlowgraph:
     """`detectors` holds the options of each detector. They share one front end."""
@@ -70,16 +75,16 @@ class ReplayFlowgraph:
         threads: int = 0,
     ) -> None:
         self._graph = graph = gr.top_block("replay")
+        self._source = _Source(capture)
+        item_sizes = self._source.output_signature().sizeof_stream_items()
         if capture.layout is None:
-            self._source = feeder = _Source(capture)
+            feeder = self._source
             self._detectors = [_array_detector(capture, options) for options in detectors]
             side_ports = (0, 1)
         else:
-            antennas = _antennas_for_small_buffer(capture)
-            self._source = _Source(capture, num_antennas=antennas)
             feeder = receiver.uplink_front_end(
                 capture.layout,
-                antennas,
+                capture.num_antennas,
                 modulation=capture.modulation,
                 labelling=capture.labelling,
                 sample_type=capture.sample_type,
@@ -89,6 +94,11 @@ class ReplayFlowgraph:
             graph.connect(self._source, feeder)
             self._detectors = [_front_end_detector(capture, feeder, each) for each in detectors]
             side_ports = (2, 3)
+            for block in feeder._blocks:
+                item_sizes += block.output_signature().sizeof_stream_items()
+        item_sizes += [capture.num_vectors * capture.num_users] * len(detectors)
+        self._num_frames = len(capture.frames)
+        self._frames_per_run = _frames_per_run(item_sizes, self._num_frames)
 
         self._sink = _DecisionSink(capture, len(detectors), on_decisions)
         for index, port in enumerate(side_ports):
@@ -108,6 +118,13 @@ class ReplayFlowgraph:
 
     def run(self, stop: threading.Event, on_progress: Callable[[int], object]) -> None:
         """Runs to the end of the capture, to the first unreadable frame, or until `stop` is set."""
+        for first in range(0, self._num_frames, self._frames_per_run):
+            self._source.end_after(min(first + self._frames_per_run, self._num_frames))
+            self._run_once(stop, on_progress)
+            if stop.is_set() or self.read_error:
+                return
+
+    def _run_once(self, stop: threading.Event, on_progress: Callable[[int], object]) -> None:
         self._graph.start()
         waiter = threading.Thread(target=self._graph.wait, daemon=True)
         waiter.start()
@@ -128,20 +145,21 @@ class ReplayFlowgraph:
         return [block.failure for block in in_python if block.failure]
 
 
-def _antennas_for_small_buffer(capture: Capture) -> int:
-    """GNU Radio rounds a buffer up to whole pages, which can multiply it by 1024.
+def _frames_per_run(item_sizes: Sequence[int], num_frames: int) -> int:
+    """GNU Radio rounds a buffer up until its items fill whole pages, which can take thousands.
 
-    A few all-zero antennas, which the receiver leaves out, give the item a rounder size.
+    Pages cost memory only once they are written, and each start of a flowgraph makes new buffers.
+    So a capture of awkward sizes is replayed in several runs.
     """
-    ((dtype, shape),) = capture._item_types(1)
-    per_antenna = math.prod(shape) * np.dtype(dtype).itemsize
 
-    def buffer_bytes(antennas: int) -> int:
-        item = antennas * per_antenna
-        return max(_SOURCE_BUFFER_BYTES, 4 * item, math.lcm(item, mmap.PAGESIZE))
+    def spare_bytes(frames: int) -> int:
+        held = (min(frames, mmap.PAGESIZE // math.gcd(size, mmap.PAGESIZE)) for size in item_sizes)
+        return sum(
+            size * max(0, count - _FEWEST_BUFFERED)
+            for size, count in zip(item_sizes, held, strict=True)
+        )
 
-    most = min(2 * capture.num_antennas, _native.max_antennas)
-    return min(range(capture.num_antennas, most + 1), key=buffer_bytes)
+    return bisect.bisect(range(1, num_frames + 1), _SPARE_BUFFER_BYTES, key=spare_bytes)
 
 
 def _array_detector(capture: Any, options: Mapping[str, Any]) -> Any:
@@ -223,7 +241,7 @@ class _DecisionSink(_GuardedBlock):
         self._side_types = (
             [(np.complex64, self._shape), (np.uint8, (capture.num_users,))]
             if capture.layout
-            else capture._item_types(capture.num_antennas)
+            else capture._item_types()
         )
         types = self._side_types + [(np.uint8, self._shape)] * num_detectors
         super().__init__("decision_sink", [(t, (math.prod(shape),)) for t, shape in types], None)
@@ -234,16 +252,20 @@ class _DecisionSink(_GuardedBlock):
         self._flushed_at = time.monotonic()
 
     def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        # Scoring and storing cost more per call than per frame, so frames are gathered.
-        self._batch.append([port.copy() for port in inputs])
+        # Scoring and storing cost more per call than per frame, so small frames are gathered.
+        self._batch.append(inputs)
         size = sum(port.nbytes for ports in self._batch for port in ports)
         if size >= _BATCH_BYTES or time.monotonic() - self._flushed_at > _POLL_SECONDS:
             self.flush()
+        else:
+            self._batch[-1] = [port.copy() for port in inputs]
 
     def flush(self) -> None:
         if not self._batch:
             return
-        ports = [np.concatenate(parts) for parts in zip(*self._batch, strict=True)]
+        ports = self._batch[0]
+        if len(self._batch) > 1:
+            ports = [np.concatenate(parts) for parts in zip(*self._batch, strict=True)]
         self._batch, self._flushed_at = [], time.monotonic()
         count = len(ports[0])
         side = [

@@ -81,9 +81,9 @@ class ArrayCapture(Capture):
         return self._noise_var[list(self.antennas)]
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
-        chosen = list(self.antennas)
-        items[0][:] = self._channel[frame][:, chosen]
-        items[1][:] = self._received[frame][:, :, chosen]
+        # In any mode but "raise", NumPy writes straight to `out`.
+        self._channel[frame].take(self.antennas, axis=1, out=items[0], mode="clip")
+        self._received[frame].take(self.antennas, axis=2, out=items[1], mode="clip")
 
     def _own_truth(self) -> Truth | None:
         if "x" not in self._variables.shapes:

@@ -68,7 +68,7 @@ class Capture(ABC):
         """
         if not 0 <= frame < self.num_frames:
             raise ValueError(f"there is no frame {frame} among {self.num_frames}")
-        items = [np.empty(shape, dtype) for dtype, shape in self._item_types(self.num_antennas)]
+        items: list[np.ndarray] = [np.empty(shape, dtype) for dtype, shape in self._item_types()]
         self._read_into(frame, items)
         return items[0] if self.layout else tuple(items)
 
@@ -90,18 +90,18 @@ class Capture(ABC):
         self.num_subcarriers = layout.num_subcarriers
         self.num_users = layout.num_users
 
-    def _item_types(self, num_antennas: int) -> list[tuple[type, tuple[int, ...]]]:
+    def _item_types(self) -> list[tuple[type, tuple[int, ...]]]:
         if self.layout is None:
             return [
-                (np.complex64, (self.num_subcarriers, num_antennas, self.num_users)),
-                (np.complex64, (self.num_symbols, self.num_subcarriers, num_antennas)),
+                (np.complex64, (self.num_subcarriers, self.num_antennas, self.num_users)),
+                (np.complex64, (self.num_symbols, self.num_subcarriers, self.num_antennas)),
             ]
-        shape = (self.layout.num_slots, num_antennas, self.layout.slot_len)
+        shape = (self.layout.num_slots, self.num_antennas, self.layout.slot_len)
         return [(np.int16, (*shape, 2)) if self.sample_type == "sc16" else (np.complex64, shape)]
 
     def _reference(self) -> Reference | None:
         points = Constellation(self.modulation, self.labelling).points
-        return self.truth and Reference(self.truth, points)
+        return Reference(self.truth, points) if self.truth else None
 
     def _read_into(self, frame: int, items: Sequence[np.ndarray]) -> None:
         with reading(self.paths[0]):

@@ -14,6 +14,7 @@ _POINTS_NEEDED = 4000
 _LEAD = 15
 # Any cloud fits the densest grid best, so the grid must also stand out from the noise.
 _MOST_BLUR = 0.3
+_WORKING_BYTES = 8 << 20
 
 
 def spread_frames(capture: Capture, count: int) -> range:
@@ -27,6 +28,15 @@ def equalize_arrays(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarr
 
     Also returns which users have any usable vector in each frame, [F, U].
     """
+    step = max(1, _WORKING_BYTES // channel[:, 0].nbytes)
+    bands = [slice(first, first + step) for first in range(0, channel.shape[1], step)]
+    points, usable = zip(
+        *(_least_squares(channel[:, band], received[:, :, band]) for band in bands), strict=True
+    )
+    return np.concatenate(points, axis=2), np.logical_or.reduce(usable)
+
+
+def _least_squares(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     usable = np.isfinite(channel).all(axis=(2, 3), keepdims=True)
     channel = np.where(usable, channel, 0).astype(complex)
     heard = np.isfinite(received).all(axis=3) & received.any(axis=3)

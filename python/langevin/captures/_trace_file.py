@@ -36,22 +36,23 @@ class TraceFile:
         self._file.close()
 
     def _inspect(self) -> None:
-        self.group = _hdf5.member(self._file, "Data")
-        if not isinstance(self.group, h5py.Group):
+        group = _hdf5.member(self._file, "Data")
+        if not isinstance(group, h5py.Group):
             if "Pilot_Samples" in self._file or "num_mob_ant" in self._file.attrs:
                 raise ValueError("this is an Argos channel sounding; it has no data to detect")
             raise ValueError("this HDF5 file has no group /Data, so it is not a RENEW capture")
+        self.group: h5py.Group = group
         self.attributes = _hdf5.Attributes(self.group)
         for flag in ("RECIPROCAL_CALIB", "FULL_MATRIX_MEAS"):
             if self.attributes.integer(flag, default=0):
                 raise ValueError(f"this is a calibration run ({flag}); it has no data to detect")
 
-        self.pilots = self.samples("Pilot_Samples")
-        if self.pilots is None:
+        if (pilots := self.samples("Pilot_Samples")) is None:
             raise ValueError("it has no Pilot_Samples, so channels cannot be estimated")
-        self.uplink = self.samples("UplinkData")
-        if self.uplink is None:
+        if (uplink := self.samples("UplinkData")) is None:
             raise ValueError("this is a pilot-only capture (no UplinkData); nothing to detect")
+        self.pilots: h5py.Dataset = pilots
+        self.uplink: h5py.Dataset = uplink
         _, self.cells, self.users, columns, width = self.pilots.shape
         if (self.uplink.shape[1], *self.uplink.shape[3:]) != (self.cells, columns, width):
             raise ValueError(

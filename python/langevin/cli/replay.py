@@ -218,7 +218,7 @@ def run(args: argparse.Namespace) -> int:
     outcomes = (
         _replay_on_cluster(jobs, args.scheduler) if args.scheduler else _replay_here(jobs, stop)
     )
-    reports = []
+    reports: list[Report] = []
     for job, report in outcomes:
         if "frames" in report and not args.json:
             print("\n" if reports else "", end="")
