@@ -22,7 +22,8 @@ _DETECTORS = {
     _PAPER: Contender("paper"),
     "Langevin, fast": Contender("fast"),
     "ML": Contender("ml", {"node_limit": 2_000_000}),
-    "V-BLAST": Contender("vblast"),
+    "K-best 64": Contender("kbest", {"width": 64}),
+    "V-BLAST": Contender("vblast", noise=0),  # the paper's stages are zero-forcing
     "OAMPNet": Contender("oampnet"),
     "MMNet": Contender("mmnet"),
 }
