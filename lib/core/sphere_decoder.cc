@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "core/sphere_decoder.h"
 
+#include "core/tree_solver.h"
+
 #include <Eigen/Cholesky>
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 namespace gr::langevin {
@@ -15,6 +18,8 @@ namespace {
 // far less than the rounding of float samples does.
 constexpr double ridge = 1e-11;
 constexpr double radius_growth = 1.3;
+constexpr int fallback_width = 256;
+constexpr float fallback_margin = 40;
 
 /// Axes by depth in the tree, leaves first. V-BLAST's rule: the root is the axis that a linear
 /// receiver estimates best, and so on among the rest.
@@ -51,12 +56,23 @@ public:
     {
         const channel_batch& batch = channel.batch();
         factorise(batch);
+        bool fallback_ready = false;
         for (int v = 0; v < batch.num_vectors(); ++v) {
             const Eigen::VectorXd received =
                 Eigen::Map<const Eigen::VectorXf>(batch.received()[v], d_channel.rows())
                     .cast<double>();
             d_sums.row(d_axes.count) = (d_projection * received).transpose();
-            ++(find_closest(batch.noise_var()) ? counts.settled_tree : counts.unfinished);
+            const bool proven = find_closest(batch.noise_var());
+            ++(proven ? counts.settled_tree : counts.unfinished);
+            if (!proven) {
+                // A depth-first search that is cut short may have met no good point yet.
+                if (!std::exchange(fallback_ready, true)) {
+                    d_fallback_levels.resize(levels.rows(), d_axes.count);
+                    d_fallback.decide_all(channel, d_fallback_levels);
+                }
+                d_fallback.search(channel, v, d_fallback_levels[v]);
+                keep_if_closer(d_fallback_levels[v]);
+            }
             for (int k = 0; k < d_axes.count; ++k)
                 levels[v][d_order[k]] = static_cast<float>(d_best[k]);
         }
@@ -114,6 +130,19 @@ private:
             if (!(d_best_cost > radius))
                 return true;
         }
+    }
+
+    void keep_if_closer(const float* levels)
+    {
+        const int root = d_axes.count - 1;
+        std::fill(d_stale.begin(), d_stale.end(), root);
+        double cost = 0;
+        for (int k = root; k >= 0; --k) {
+            d_path[k] = nearest(k, levels[d_order[k]]);
+            cost += cost_of(k, centre(k), d_path[k]);
+        }
+        if (cost < d_best_cost)
+            d_best = d_path;
     }
 
     // NOLINTNEXTLINE(misc-no-recursion): as deep as there are axes
@@ -186,6 +215,8 @@ private:
     double d_best_cost = 0;
     double d_radius = 0; ///< squared
     std::int64_t d_nodes_left = 0;
+    tree_solver d_fallback{ fallback_width, fallback_margin };
+    kernels::matrix<float> d_fallback_levels;
 };
 
 } // namespace

@@ -10,7 +10,7 @@
 namespace gr::langevin {
 
 /// Exact maximum-likelihood search. A vector that needs more than `node_limit` tree nodes gets
-/// the best answer found by then, and counts as unfinished.
+/// the best answer found by then or that of a K-best search, and counts as unfinished.
 std::unique_ptr<channel_solver> make_sphere_decoder(const alphabet& symbols,
                                                     std::int64_t node_limit);
 

@@ -46,11 +46,13 @@ def test_is_exact_on_duplicate_and_zero_columns(rng):
     np.testing.assert_allclose(residual(H, y, result.symbols), expected, rtol=1e-4)
 
 
-def test_node_limit_is_reported_and_leaves_an_answer(rng):
-    H, y, x, noise_var = transmit(rng, "rayleigh", 24, 16, 14, 20)
-    cut = langevin.detect(H, y, noise_var, method="ml", node_limit=20)
-    assert cut.statistics.unfinished == 20
-    assert wrong_symbols(cut, x) < x.size / 2
+@pytest.mark.parametrize("node_limit", [20, 100])
+def test_node_limit_is_reported_and_leaves_an_answer_as_good_as_k_best(rng, node_limit):
+    H, y, _, noise_var = transmit(rng, "kronecker", 24, 16, 14, 10, 4)
+    cut = langevin.detect(H, y, noise_var, method="ml", node_limit=node_limit)
+    assert cut.statistics.unfinished >= (40 if node_limit < 2 * 16 else 20)
+    k_best = langevin.detect(H, y, noise_var, method="kbest", width=256)
+    assert (residual(H, y, cut.symbols) <= residual(H, y, k_best.symbols) * (1 + 1e-4)).all()
     assert langevin.detect(H, y, noise_var, method="ml").statistics.unfinished == 0
 
 
