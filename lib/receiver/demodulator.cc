@@ -189,12 +189,14 @@ demodulator::carrier demodulator::measure_carrier(int user, workspace& work) con
     const int lead = repeats ? 0 : layout.cp_len / 2;
     const int length = lead + d_shape.pilot_len();
     // The short lag tells how many whole turns lie in the long one, which is more precise.
-    turn_meter near{ repeats ? layout.pilot_stride : d_shape.fft_size };
+    turn_meter near{ d_shape.repeat_lag() };
     turn_meter far{ near.lag * std::max(1, 2 * layout.pilot_repeats / 3) };
     for (const int antenna : d_scouts) {
         const auto start = pilot_window(user, antenna);
         sample* pilot = work.pilot.data();
         read(antenna, { start.slot, start.sample - lead / 2 }, length, pilot);
+        auto samples = work.pilot.head(length).array();
+        samples -= samples.mean(); // a DC offset repeats too, but does not turn
         near.add(pilot, length);
         far.add(pilot, length);
     }

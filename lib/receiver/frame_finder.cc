@@ -4,6 +4,7 @@
 #include "core/require.h"
 
 #include <Eigen/Core>
+#include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
@@ -20,6 +21,8 @@ constexpr std::int64_t max_held_samples = std::int64_t{ 1 } << 28;
 constexpr double threshold = 8;
 /// All users together must be at least this loud against the loudest pilot.
 constexpr float min_data_power = 0.3F;
+/// Cycles by which a pilot may turn against the matcher; it costs a tenth of the match.
+constexpr double harmless_turn = 0.18;
 
 int lags_per_block(const frame_shape& shape)
 {
@@ -116,25 +119,56 @@ void frame_finder::read(int antenna, std::int64_t time, std::int64_t count, samp
     std::fill(out + before + inside, out + count, sample());
 }
 
-void frame_finder::scan()
+void frame_finder::read_scouts()
 {
+    const int scouts = std::min(d_shape.antennas, max_scouts);
+    const std::int64_t first = std::clamp<std::int64_t>(-d_first, 0, d_capacity);
+    const std::int64_t held = std::clamp(d_end - d_first, first, d_capacity) - first;
+    d_scouts.resize(d_capacity + d_matcher.input_len(), scouts);
+    for (int scout = 0; scout < scouts; ++scout) {
+        const int antenna = (d_first_scout + scout * d_shape.antennas / scouts) % d_shape.antennas;
+        read(antenna, d_first, d_scouts.rows(), &d_scouts(0, scout));
+        // A few bad samples must not hide the frames around them.
+        Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&d_scouts(0, scout)),
+                                         2 * d_scouts.rows());
+        if (!std::isfinite(parts.square().sum())) {
+            parts = (parts.abs() < 1e15F).select(parts, 0);
+        }
+        if (held > 0) {
+            auto samples = d_scouts.col(scout).segment(first, held);
+            samples -= samples.mean();
+        }
+    }
+}
+
+double frame_finder::rough_carrier_offset() const
+{
+    const int lag = d_shape.repeat_lag();
+    std::complex<double> turn;
+    for (const auto scout : d_scouts.colwise()) {
+        sample product;
+        volk_32fc_x2_conjugate_dot_prod_32fc(
+            &product, scout.data() + lag, scout.data(), scout.size() - lag);
+        const double energy = scout.matrix().squaredNorm();
+        if (std::isnormal(energy)) {
+            turn += std::complex<double>(product) / energy;
+        }
+    }
+    return std::arg(turn) / (two_pi * lag);
+}
+
+void frame_finder::scan(double cycles)
+{
+    d_matcher.tune(cycles);
     d_match.assign(d_capacity, 0);
     d_power.assign(d_capacity, 0);
-    const int scouts = std::min(d_shape.antennas, max_scouts);
     Eigen::Map<Eigen::ArrayXf> match(d_match.data(), d_capacity);
     Eigen::Map<Eigen::ArrayXf> power(d_power.data(), d_capacity);
     Eigen::ArrayXf energy(d_capacity);
     int heard = 0;
-    for (int scout = 0; scout < scouts; ++scout) {
-        const int antenna = (d_first_scout + scout * d_shape.antennas / scouts) % d_shape.antennas;
+    for (const auto scout : d_scouts.colwise()) {
         for (std::int64_t lag = 0; lag < d_capacity; lag += d_matcher.num_lags()) {
-            read(antenna, d_first + lag, d_matcher.input_len(), d_matcher.input());
-            // A few bad samples must not hide the frames around them.
-            Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(d_matcher.input()),
-                                             Eigen::Index{ 2 } * d_matcher.input_len());
-            if (!std::isfinite(parts.square().sum())) {
-                parts = (parts.abs() < 1e15F).select(parts, 0);
-            }
+            std::copy_n(scout.data() + lag, d_matcher.input_len(), d_matcher.input());
             const std::int64_t count =
                 std::min<std::int64_t>(d_matcher.num_lags(), d_capacity - lag);
             match.segment(lag, count) +=
@@ -153,7 +187,7 @@ void frame_finder::scan()
     add_neighbours(d_match, d_spread);
 }
 
-std::optional<std::int64_t> frame_finder::best_start() const
+frame_finder::candidate frame_finder::best_start() const
 {
     const std::int64_t starts = d_shape.layout.frame_len;
     const auto from = [&](const std::vector<float>& values, std::int64_t time) {
@@ -168,7 +202,7 @@ std::optional<std::int64_t> frame_finder::best_start() const
         score += 0.5F * (from(d_power, time) - from(d_match, time));
     }
     Eigen::Index best = 0;
-    score.maxCoeff(&best);
+    const float best_score = score.maxCoeff(&best);
 
     float best_match = 0;
     float pilot_power = 0;
@@ -183,18 +217,32 @@ std::optional<std::int64_t> frame_finder::best_start() const
             return d_power[best + time] > min_data_power * pilot_power &&
                    d_match[best + time] < 0.8F * best_match;
         });
-    if (best_match > chance && has_data) {
-        return d_first + best;
+    return { d_first + best, best_score, best_match > chance && has_data };
+}
+
+std::optional<std::int64_t> frame_finder::locate()
+{
+    read_scouts();
+    scan(d_cycles);
+    candidate best = best_start();
+    // Interference can mislead the rough offset, so it must prove itself.
+    const double cycles = rough_carrier_offset();
+    if (std::abs(cycles - d_cycles) * d_matcher.pilot_len() > harmless_turn) {
+        scan(cycles);
+        const candidate retuned = best_start();
+        if (retuned.is_frame && retuned.score > best.score) {
+            best = retuned;
+            d_cycles = cycles;
+        }
     }
-    return std::nullopt;
+    return best.is_frame ? std::optional(best.start) : std::nullopt;
 }
 
 std::optional<std::int64_t> frame_finder::search(sample* frame)
 {
     const frame_layout& layout = d_shape.layout;
     const std::int64_t half = layout.frame_len / 2;
-    scan();
-    const auto start = best_start();
+    const auto start = locate();
     if (!start) {
         d_first += half;
         d_first_scout = (d_first_scout + 1) % d_shape.antennas; // these may be dead

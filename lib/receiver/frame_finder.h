@@ -29,10 +29,22 @@ public:
     std::optional<std::int64_t> search(sample* frame);
 
 private:
+    struct candidate {
+        std::int64_t start = 0;
+        float score = 0;
+        bool is_frame = false;
+    };
+
     void read(int antenna, std::int64_t time, std::int64_t count, sample* out) const;
+    /// Copies what is held of a few antennas, without DC offset or wild samples.
+    void read_scouts();
+    /// In cycles per sample, from how all that repeats in the scouts turns.
+    double rough_carrier_offset() const;
     /// Fills d_match and d_power for a pilot starting at each time from d_first.
-    void scan();
-    std::optional<std::int64_t> best_start() const;
+    void scan(double cycles);
+    candidate best_start() const;
+    /// Tries the last frame's carrier offset and, if the samples suggest one, another.
+    std::optional<std::int64_t> locate();
 
     frame_shape d_shape;
     std::int64_t d_origin;                   ///< the earliest slot's time in the layout
@@ -46,7 +58,9 @@ private:
     std::int64_t d_first; ///< the earliest start still possible
     std::int64_t d_end = 0;
     int d_first_scout = 0;
+    double d_cycles = 0; ///< the carrier offset at which the last frame was found
     pilot_matcher d_matcher;
+    Eigen::ArrayXXcf d_scouts; ///< time x scout
     std::vector<float> d_match;
     std::vector<float> d_power;
 };

@@ -35,6 +35,8 @@ struct frame_shape {
     }
     /// Samples from the start of a user's first training window to the end of the last.
     int pilot_len() const { return (layout.pilot_repeats - 1) * layout.pilot_stride + fft_size; }
+    /// After how many samples a pilot repeats or, if it does not, its prefix does.
+    int repeat_lag() const { return layout.pilot_repeats > 1 ? layout.pilot_stride : fft_size; }
     /// The part of the cyclic prefix over which the users' paths may be spread.
     int guard_len() const;
     /// How far a window must move to bring a path of this delay into the guard; 0 if it is there.

@@ -85,6 +85,16 @@ def test_locks_below_the_noise_with_dead_and_unaligned_antennas(synchronize):
     np.testing.assert_allclose(starts, 3360 + SOUNDER.frame_len * np.arange(4), atol=45)
 
 
+@pytest.mark.parametrize(
+    "carrier_offset, dc, tone", [(1e-3, 0, 0), (-5e-3, 0, 0), (3e-3, 0.1, 0), (0, 10, 0), (0, 0, 1)]
+)
+def test_locks_to_a_free_running_radio_with_spurs(synchronize, carrier_offset, dc, tone):
+    link = Link(layout=SOUNDER, antennas=6, frames=3, carrier_offset=carrier_offset)
+    streams = link.streams()
+    spurs = dc + tone * np.exp(2j * np.pi * 30 / 64 * np.arange(streams.shape[1]))
+    np.testing.assert_array_equal(synchronize(link, streams + spurs)[2], link.labels)
+
+
 def test_noise_alone_gives_no_frame(synchronize):
     link = Link(layout=SOUNDER, antennas=2, frames=10, user_gain=0)
     assert synchronize(link, link.streams())[0].frames() == 0

@@ -97,8 +97,11 @@ def test_agoras_recording_has_no_errors(test_data, replay):
 @pytest.mark.parametrize("options", WRITER_OPTIONS)
 def test_captures_of_an_independent_writer(test_data, tmp_path, replay, options):
     path = tmp_path / "capture.hdf5"
-    writer = [sys.executable, test_data / "../tools/make_capture.py", path]
-    subprocess.run([*writer, "--snr=32", "--frames=2", *options.split()], check=True)
+    writer = test_data / "../tools/make_capture.py"
+    if not writer.exists():
+        pytest.skip("the outside data comes without its capture writer")
+    command = [sys.executable, writer, path, "--snr=32", "--frames=2", *options.split()]
+    subprocess.run(command, check=True)
     decided, _ = replay(path)
     payloads = np.load(tmp_path / "capture.truth.npz")["symbols"]
     sent = np.moveaxis(payloads[np.arange(2) % len(payloads)], 2, -1)
