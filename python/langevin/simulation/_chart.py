@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import csv
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,7 @@ _AXIS_TITLES = {
     "iterations": "iterations",
 }
 _MARKERS = "os^Dv<>Pph"
+_LEGEND_COLUMNS = 36
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ def _draw_curve(axes: Any, index: int, label: str, curve: dict[float, Tally], un
     rates = np.array([getattr(tally, unit).rate or np.nan for tally in tallies])
     low, high = np.array([tally.limits(getattr(tally, unit)) for tally in tallies]).T
     style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 5}
-    axes.plot(x, rates, label=plot_text(label), linewidth=1.2, **style)
+    legend = "\n".join(map(plot_text, textwrap.wrap(label, _LEGEND_COLUMNS)))
+    axes.plot(x, rates, label=legend, linewidth=1.2, **style)
     seen = ~np.isnan(rates)
     axes.vlines(x[seen], low[seen], high[seen], color=style["color"], alpha=0.4)
     cut = np.array([tally.unfinished > 0 for tally in tallies])
@@ -80,7 +83,7 @@ def _draw_curve(axes: Any, index: int, label: str, curve: dict[float, Tally], un
 
 def write_plot(path: Path, chart: Chart, tallies: Sequence[Tally], with_bits: bool) -> None:
     panels = {"symbols": "symbol error rate"} | ({"bits": "bit error rate"} if with_bits else {})
-    figure = Figure(figsize=(5.6 * len(panels), 4.4), dpi=90, layout="constrained")
+    figure = Figure(figsize=(4.8 * len(panels) + 2.6, 4), dpi=90, layout="constrained")
     figure.suptitle(plot_text(chart.title), fontsize=11)
     for column, (unit, title) in enumerate(panels.items(), start=1):
         axes = figure.add_subplot(1, len(panels), column, yscale="log", ylabel=title)
@@ -91,11 +94,14 @@ def write_plot(path: Path, chart: Chart, tallies: Sequence[Tally], with_bits: bo
         axes.set_ylim(bottom=0.5 / max(getattr(tally, unit).trials for tally in tallies), top=1)
         axes.grid(alpha=0.3)
     for marker, (label, x, rate) in zip("x+*1", chart.quoted, strict=False):
-        figure.axes[0].plot(x, rate, f"k{marker}", label=f"{label}, quoted from the paper")
-    figure.axes[0].legend(fontsize=8, loc="best")
+        figure.axes[0].plot(x, rate, f"k{marker}", label=f"{label} (quoted)")
+    entries = figure.axes[0].get_legend_handles_labels()
+    figure.axes[-1].legend(*entries, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     note = "Simulated. Bars: 95% limits. Points without errors are left out."
     if any(tally.unfinished for tally in tallies):
         note += " Hollow: node limit hit."
+    if chart.quoted:
+        note += " Quoted: from the paper."
     figure.supxlabel(note, fontsize=7)
     with atomic_output(path) as partial:
         figure.savefig(partial)
@@ -107,9 +113,9 @@ def make_table(chart: Chart, tallies: Sequence[Tally]) -> Table:
     for heading in (chart.axis, "vectors", "errors", "SER", "95% limits", "BER"):
         table.add_column(heading, justify="right", no_wrap=True)
     for label, curve in _curves(chart, tallies).items():
-        for x, tally in curve.items():
+        for row, (x, tally) in enumerate(curve.items()):
             table.add_row(
-                rich_text(label),
+                "" if row else rich_text(label),
                 f"{x:g}",
                 f"{tally.vectors}{'*' if tally.unfinished else ''}",
                 str(tally.symbols.count),
