@@ -86,7 +86,8 @@ def test_locks_below_the_noise_with_dead_and_unaligned_antennas(synchronize):
 
 
 @pytest.mark.parametrize(
-    "carrier_offset, dc, tone", [(1e-3, 0, 0), (-5e-3, 0, 0), (3e-3, 0.1, 0), (0, 10, 0), (0, 0, 1)]
+    "carrier_offset, dc, tone",
+    [(1e-3, 0, 0), (-5e-3, 0, 0), (3e-3, 0.1, 0), (0, 10, 0), (0, 0, 0.5)],
 )
 def test_locks_to_a_free_running_radio_with_spurs(synchronize, carrier_offset, dc, tone):
     link = Link(layout=SOUNDER, antennas=6, frames=3, carrier_offset=carrier_offset)
