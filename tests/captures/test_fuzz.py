@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A short run of the fuzzer, and what longer runs have found."""
 
+import resource
 import struct
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import scipy.io
-from capture_files import agora, arrays
+from capture_files import agora, arrays, editing, sounder
 from gnuradio.langevin.captures import _rehearsal, open_capture
 
 
@@ -45,6 +46,24 @@ def test_a_heap_object_of_no_size_on_which_hdf5_loops(tmp_path, monkeypatch):
     else:  # Newer releases of HDF5 notice.
         with pytest.raises(ValueError):
             open_capture(tmp_path / "a.hdf5")
+
+
+def test_a_text_of_huge_length_for_which_hdf5_fills_gigabytes(tmp_path):
+    agora(tmp_path / "a.hdf5")
+    heap = (tmp_path / "a.hdf5").read_bytes().index(b"GCOL")
+    overwrite(tmp_path / "a.hdf5", struct.pack("<IQ", len("16QAM"), heap), 0, b"\xff" * 4)
+    before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
+    assert "an attribute cannot be read" in _rehearsal.fatal_damage(tmp_path / "a.hdf5")
+    assert resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt - before < 50_000
+
+
+def test_hundreds_of_users_whose_pilots_are_not_stored(tmp_path):
+    sounder(tmp_path / "a.hdf5", antennas=3, frames=2)
+    with editing(tmp_path / "a.hdf5") as group:
+        del group["Pilot_Samples"]
+        group.create_dataset("Pilot_Samples", (2, 1, 500, 3, 2240), ">i2", chunks=True)
+    with pytest.raises(ValueError, match="channels of 500 users, but has only"):
+        open_capture(tmp_path / "a.hdf5")
 
 
 def test_an_unknown_element_type_which_crashes_scipy(tmp_path, cli):

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._constellation import Constellation
 from ..receiver import FrameLayout
+from . import _limits
 from ._errors import reading
 from ._truth import Reference, Truth
 
@@ -85,6 +86,12 @@ class Capture(ABC):
         return f"<{self.format} capture, {self.num_antennas} antennas, {self.num_users} users>"
 
     def _use_layout(self, layout: FrameLayout) -> None:
+        # The receiver makes a square matrix for every vector.
+        _limits.check_backed(
+            f"the channels of {layout.num_users} users",
+            8 * layout.num_vectors * layout.num_users**2,
+            sum(path.stat().st_size for path in self.paths),
+        )
         self.layout = layout
         self.num_symbols = layout.num_symbols
         self.num_subcarriers = layout.num_subcarriers

@@ -1,23 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Lets a child process open a file first.
 
-HDF5 and SciPy trust a file's inner structure, and some damage makes them crash or loop for ever.
-It forks, so it is for the commands, which call it before they start threads.
+HDF5 and SciPy trust a file's inner structure, and some damage makes them crash, loop for ever or
+fill gigabytes. It forks, so it is for the commands, which call it before they start threads.
 """
 
 import faulthandler
 import os
 import resource
 import signal
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from . import _hdf5
+from ._errors import file_size
 from ._open import find_truth, open_format, open_variables
-from ._trace_file import TraceFile
 
 _CPU_SECONDS = 5
 _BYTES_PER_SECOND = 10_000_000
 _MOST_CPU_SECONDS = 300
+_ATTRIBUTE_BYTES = 256 << 20
+_BAD_ATTRIBUTE = 3
 
 
 def fatal_damage(path: Path) -> str | None:
@@ -25,14 +29,17 @@ def fatal_damage(path: Path) -> str | None:
     if (child := os.fork()) == 0:
         try:
             _confine(path)
+            if _has_unreadable_attribute(path):
+                os._exit(_BAD_ATTRIBUTE)
             _read_structure(path)
         finally:
             os._exit(0)
-    status = os.waitpid(child, 0)[1]
-    if not os.WIFSIGNALED(status):
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if status == _BAD_ATTRIBUTE:
+        return f"{path}: the file is damaged; an attribute cannot be read"
+    if status >= 0:
         return None
-    number = os.WTERMSIG(status)
-    effect = "never ends" if number == signal.SIGXCPU else f"crashes ({signal.strsignal(number)})"
+    effect = "never ends" if -status == signal.SIGXCPU else f"crashes ({signal.strsignal(-status)})"
     return f"{path}: the file is damaged; reading it {effect}"
 
 
@@ -46,6 +53,35 @@ def _confine(path: Path) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
+@contextmanager
+def _memory_limited(more_bytes: int) -> Iterator[None]:
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    with suppress(ValueError):
+        resource.setrlimit(resource.RLIMIT_AS, (used + more_bytes, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
+
+
+def _has_unreadable_attribute(path: Path) -> bool:
+    """HDF5 clears as much memory as a text claims to need, before it looks for the text."""
+    with suppress(Exception):
+        file_size(path)
+        with _hdf5.open_hdf5(path) as file, _memory_limited(_ATTRIBUTE_BYTES):
+            for found in (_hdf5.member(file, name) for name in file):
+                attributes = _hdf5.Attributes(found)
+                for name in found.attrs:
+                    try:
+                        attributes.texts(name)
+                    except (OSError, MemoryError):
+                        return True
+                    except Exception:  # Refused later, if it is needed.
+                        continue
+    return False
+
+
 def _read_structure(path: Path) -> None:
     if (variables := open_variables(path)) is not None:
         for name in variables.shapes:
@@ -53,10 +89,6 @@ def _read_structure(path: Path) -> None:
                 variables.numbers(name)
         variables.text("modulation")
         return
-    with closing(TraceFile(path)) as file:
-        for name in file.group.attrs:
-            with suppress(Exception):
-                file.attributes.texts(name)
     with open_format([path]) as capture:
         capture.read(capture.frames[-1])
         find_truth(capture)
