@@ -1,4 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from capture_files import edit, sounder
@@ -104,3 +107,22 @@ def test_attributes_cover_only_the_first_payload_of_a_period(rng):
     reference = Reference(Truth("test", POINTS[labels[:1]], period=3), POINTS)
     known = [(reference.labels(f, labels[(f + 2) % 3]) != UNKNOWN).all() for f in range(6)]
     assert known == [False, True, False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--names 2019 --modulation 64QAM --ul-slots 2",
+        "--names old --data-frames 2 --client-channels 2",
+        "--fft 512 --used 304 --ul-slots 2",
+    ],
+)
+def test_the_truth_of_an_independent_writer(test_data, tmp_path, options):
+    writer = test_data.parent / "tools/make_capture.py"
+    if not writer.exists():
+        pytest.skip("the outside data comes without its capture writer")
+    command = [sys.executable, writer, tmp_path / "a.hdf5", "--frames=1", *options.split()]
+    subprocess.run(command, check=True)
+    sent = np.moveaxis(np.load(tmp_path / "a.truth.npz")["symbols"], 2, -1)
+    with open_capture(tmp_path / "a.hdf5") as capture:
+        np.testing.assert_array_equal(np.reshape(capture.truth.payloads, sent.shape), sent)

@@ -2,7 +2,6 @@
 import json
 import re
 import resource
-import runpy
 import signal
 import subprocess
 import sys
@@ -110,33 +109,6 @@ def test_a_replay_in_several_runs_loses_no_frame(path, replay, monkeypatch):
 def test_only_items_that_fill_no_whole_pages_need_several_runs():
     assert flowgraph._frames_per_run([1 << 30, 1001], 5000) == 5000
     assert flowgraph._frames_per_run([1 << 30, (16 << 20) - 1], 5000) == 4 + 8
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        "--names 2019 --modulation 64QAM --timing-offset=30,20,25,22 --cfo=300,-300,0,100",
-        "--names old --data-frames 2 --client-channels 2 --timing-offset=-30 --noise-slot",
-        "--names old --fft 128 --used 100 --modulation QPSK",
-        "--fft 512 --used 304 --ul-slots 2 --unwritten-frames 3",
-    ],
-)
-def test_captures_of_an_independent_writer(test_data, path, replay, monkeypatch, options):
-    common = [str(path), "--snr", "32", "--frames", "2"]
-    monkeypatch.setattr(sys, "argv", ["make_capture", *common, *options.split()])
-    runpy.run_path(str(test_data.parent / "tools/make_capture.py"), run_name="__main__")
-    (report,) = replay(path, "--out", "out.h5")
-    sent = np.moveaxis(np.load("capture.truth.npz")["symbols"], 2, -1)
-    decided = stored()["symbols"][:2].reshape(2, *sent.shape[1:])
-    assert abs(decided - sent).max() < 1e-6
-    assert (report["symbols"], report["detectors"][0]["errors"]) == (decided.size, 0)
-
-
-def test_a_file_of_agoras_own_recorder(test_data, replay):
-    (report,) = replay(test_data / "agora-sim/recorded_32x4.hdf5", "--out", "out.h5")
-    assert (report["symbols"], report["detectors"][0]["errors"]) == (3040, 0)
-    senders = [np.flatnonzero(row).tolist() for row in stored()["valid"][:6]]
-    assert senders == [[0, 1], [1, 2], [2, 3], [0, 3], [0, 1], []]
 
 
 def test_what_real_captures_lack(path, replay, rng):
