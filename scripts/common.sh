@@ -4,8 +4,6 @@
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
-# With paths relative to the checkout, its clones and build folders share compiled objects.
-export CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1
 core_packages=(g++ cmake ninja-build ccache libeigen3-dev libhwy-dev)
 
 as_root() {
