@@ -54,11 +54,13 @@ def test_an_outside_program_builds_through_find_package(repository, prefix, tmp_
 
 def test_wheel(repository, tmp_path):
     pip_wheel = ["-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path]
-    output_of(sys.executable, *pip_wheel, repository, SKBUILD_BUILD_DIR="build-wheel")
+    # With the main build's compiler name and folder depth, ccache has every object already.
+    like_build = {"CXX": os.environ.get("CXX", "c++"), "SKBUILD_BUILD_DIR": "build-wheel"}
+    output_of(sys.executable, *pip_wheel, repository, **like_build)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert "gnuradio/__init__.py" not in archive.namelist()
     venv = tmp_path / "venv"
     output_of(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", venv)
-    output_of(venv / "bin/pip", "install", "--no-index", wheel)
+    output_of(venv / "bin/pip", "install", "--no-index", "--no-deps", wheel)
     check_installation(venv, venv / "bin/python")
