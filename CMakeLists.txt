@@ -37,7 +37,11 @@ add_subdirectory(lib)
 add_subdirectory(tests/cpp)
 if(NOT LANGEVIN_CORE_ONLY AND ENABLE_PYTHON)
     add_subdirectory(python)
-    install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")
+    set(grc_dir share/gnuradio/grc/blocks)
+    if(SKBUILD)
+        string(PREPEND grc_dir "${SKBUILD_DATA_DIR}/")
+    endif()
+    install(DIRECTORY grc/ DESTINATION "${grc_dir}" FILES_MATCHING PATTERN "*.yml")
 endif()
 
 add_custom_target(uninstall
