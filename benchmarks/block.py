@@ -44,7 +44,7 @@ def draw(model: ChannelModel, snr_db: float, symbols: int, channels: int = 3300)
 
 
 @contextmanager
-def running(frames: Frames, threads: int) -> Iterator[langevin.mimo_detector]:
+def running(frames: Frames, threads: int, buffer: int) -> Iterator[langevin.mimo_detector]:
     """Two file sources that repeat the frames, the block, and a null sink."""
     _, subcarriers, antennas, users = frames.H.shape
     symbols = frames.y.shape[2]
@@ -56,7 +56,9 @@ def running(frames: Frames, threads: int) -> Iterator[langevin.mimo_detector]:
         for port, items in enumerate([frames.H, np.ascontiguousarray(frames.y.swapaxes(1, 2))]):
             path = Path(folder, str(port))
             items.tofile(path)
-            top.connect(blocks.file_source(items[0].nbytes, str(path), True), (block, port))
+            source = blocks.file_source(items[0].nbytes, str(path), True)
+            source.set_min_output_buffer(0, buffer)
+            top.connect(source, (block, port))
         top.connect(block, blocks.null_sink(symbols * subcarriers * users))
         top.start()
         try:
@@ -73,20 +75,20 @@ def reach(block: langevin.mimo_detector, frames: int) -> tuple[float, int]:
     return time.perf_counter(), totals["vectors"]
 
 
-def rates(frames: Frames, threads: int, seconds: float) -> tuple[float, float]:
+def rates(frames: Frames, threads: int, args: argparse.Namespace) -> tuple[float, float]:
     """Vectors per second of the core and of the block, over equally many passes."""
     detector = langevin.Detector(*frames.H.shape[2:], threads=threads)
     # The core at its best: all frames in one call, so that Python costs it nothing.
     H, y = np.concatenate(frames.H), np.concatenate(frames.y)
     detector.detect(H, y, frames.noise_var)
     passes, start = 0, time.perf_counter()
-    while (elapsed := time.perf_counter() - start) < seconds:
+    while (elapsed := time.perf_counter() - start) < args.seconds:
         detector.detect(H, y, frames.noise_var)
         passes += 1
     core = passes * math.prod(frames.y.shape[:3]) / elapsed
 
     warm_up = 4  # By then the buffers' pages have been touched.
-    with running(frames, threads) as block:
+    with running(frames, threads, args.buffer) as block:
         start, before = reach(block, warm_up)
         end, after = reach(block, block.totals()["frames"] + passes * len(frames.H))
     return core, (after - before) / (end - start)
@@ -94,7 +96,7 @@ def rates(frames: Frames, threads: int, seconds: float) -> tuple[float, float]:
 
 def best_rates(cases: list[tuple[Frames, int]], args: argparse.Namespace) -> np.ndarray:
     """[case, core or block]. The cases take turns, since a busy machine slows some rounds."""
-    rounds = [[rates(*case, args.seconds) for case in cases] for _ in range(args.repeats)]
+    rounds = [[rates(*case, args) for case in cases] for _ in range(args.repeats)]
     return np.max(rounds, axis=0)
 
 
@@ -113,6 +115,9 @@ def main() -> None:
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--seconds", type=float, default=0.5, help="for each timing")
     parser.add_argument("--repeats", type=int, default=5, help="timings; the best counts")
+    parser.add_argument(
+        "--buffer", type=int, default=4, help="frames in each input buffer; GNU Radio's own is 4"
+    )
     args = parser.parse_args()
     gr.logging().set_default_level(gr.log_levels.err)  # GNU Radio remarks on each buffer.
     chosen = [args.only] if args.only else parts
@@ -128,7 +133,7 @@ def main() -> None:
         for subcarriers, (_, rate) in zip(widths, best, strict=True):
             print(f"64×32, {subcarriers} subcarriers: {1e6 / rate:.2f} µs per vector")
     if "memory" in chosen:
-        with running(small.cut(4), threads=2) as block:
+        with running(small.cut(4), threads=2, buffer=args.buffer) as block:
             for frames in (1000, 10_000, 100_000):
                 reach(block, frames)
                 print(f"after {frames:,} frames: {resident_megabytes():.1f} MB resident")
