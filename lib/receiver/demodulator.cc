@@ -27,6 +27,11 @@ constexpr float clear_match = 100;
 constexpr double harmless_offset = 0.003;
 /// An angle with less information than this is uncertain by more than a whole turn.
 constexpr double least_information = 0.01;
+/// Noise turns this many times as consistently as usual once in 20,000 pilots.
+constexpr double significant_turn = 10;
+/// A DC offset is removed if its power is this many times what chance gives.
+constexpr double significant_dc = 10;
+constexpr int idle_samples_per_slot = 128;
 
 using samples_view = Eigen::Map<Eigen::VectorXcf>;
 
@@ -59,12 +64,19 @@ struct turn_meter {
             const double weight = signal_share / (1 - signal_share * signal_share);
             turn += weight * coherence;
             information += 2 * overlap * weight * signal_share;
+            chance += weight * signal_share / overlap;
         }
+    }
+    /// False for noise, and for a pilot that a spike has drowned.
+    bool is_significant() const
+    {
+        return information > least_information && std::norm(turn) > significant_turn * chance;
     }
 
     int lag;
     std::complex<double> turn = 0;
     double information = 0; ///< 1 / the variance of its angle
+    double chance = 0;      ///< the mean of norm(turn) if nothing repeats
 };
 
 } // namespace
@@ -94,8 +106,16 @@ struct demodulator::workspace {
 };
 
 demodulator::demodulator(frame_shape shape, int threads)
-    : d_shape(std::move(shape)), d_pool(checked_threads(threads))
+    : d_shape(std::move(shape)),
+      d_pool(checked_threads(threads)),
+      d_idle_lens(d_shape.slots, d_shape.layout.slot_len),
+      d_lost_slots(d_shape.slots)
 {
+    for (const auto* windows : { &d_shape.layout.pilots, &d_shape.layout.symbols }) {
+        for (const auto [slot, start] : *windows) {
+            d_idle_lens[slot] = std::min(d_idle_lens[slot], start - 2 * d_shape.layout.cp_len);
+        }
+    }
     for (int worker = 0; worker < d_pool.size(); ++worker) {
         d_workspaces.push_back(std::make_unique<workspace>(d_shape));
     }
@@ -132,6 +152,9 @@ void demodulator::read(int antenna, frame_layout::position from, int count, samp
     } else {
         std::copy_n(static_cast<const sample*>(d_samples) + first, inside, out + before);
     }
+    if (d_dc_offsets[antenna] != sample() && !d_lost_slots[from.slot]) {
+        Eigen::Map<Eigen::ArrayXcf>(out + before, inside) -= d_dc_offsets[antenna];
+    }
 }
 
 bool demodulator::is_blank(int slot, int antenna) const
@@ -153,7 +176,8 @@ void demodulator::find_live_antennas()
             }
         }
         // A slot that no antenna has is an absent user, not a fault of the antennas.
-        if (blank.size() < lost.size()) {
+        d_lost_slots[slot] = blank.size() == lost.size();
+        if (!d_lost_slots[slot]) {
             for (const int antenna : blank) {
                 lost[antenna] = true;
             }
@@ -200,8 +224,7 @@ demodulator::carrier demodulator::measure_carrier(int user, workspace& work) con
         near.add(pilot, length);
         far.add(pilot, length);
     }
-    // A spike in the pilot leaves so little that the variance would overflow.
-    if (std::min(near.information, far.information) < least_information) {
+    if (!near.is_significant() || far.information < least_information) {
         return {};
     }
     const double expected = std::arg(near.turn) * far.lag / near.lag;
@@ -274,6 +297,26 @@ void demodulator::find_timing()
     d_timing = place_windows(arrivals, d_shape.antennas, d_shape.guard_len());
 }
 
+/// From the idle start of the slots. A signal that strays in there only makes it insignificant.
+sample demodulator::measure_dc_offset(int antenna) const
+{
+    Eigen::Array<sample, idle_samples_per_slot, 1> idle;
+    std::complex<double> sum;
+    double energy = 0;
+    double count = 0;
+    for (int slot = 0; slot < d_shape.slots; ++slot) {
+        const int length =
+            std::min(d_idle_lens[slot] + d_timing.windows[antenna], idle_samples_per_slot);
+        if (length > 0 && !d_lost_slots[slot]) {
+            read(antenna, { slot, 0 }, length, idle.data());
+            sum += idle.head(length).sum();
+            energy += idle.head(length).matrix().squaredNorm();
+            count += length;
+        }
+    }
+    return std::norm(sum) > significant_dc * energy ? sample(sum / count) : sample();
+}
+
 void demodulator::transform_pilot(int user, workspace& work, const spectra& output)
 {
     const frame_layout& layout = d_shape.layout;
@@ -340,8 +383,12 @@ void demodulator::process(const void* samples, sample_type type, const spectra& 
 {
     d_samples = samples;
     d_type = type;
+    d_dc_offsets.assign(d_shape.antennas, sample());
     find_live_antennas();
     find_timing();
+    for (const int antenna : d_live) {
+        d_dc_offsets[antenna] = measure_dc_offset(antenna);
+    }
     d_empty_power.assign(static_cast<std::size_t>(d_shape.users) * d_shape.antennas, 0);
     d_pool.for_each(d_shape.users, [&](std::int64_t user, int worker) {
         transform_pilot(static_cast<int>(user), *d_workspaces[worker], output);

@@ -10,8 +10,8 @@
 
 namespace gr::langevin {
 
-/// From one frame's samples to spectra: timing, carrier offsets, FFTs and least-squares channel
-/// estimates. An antenna that lost a slot comes out as zeros.
+/// From one frame's samples to spectra: timing, DC and carrier offsets, FFTs and least-squares
+/// channel estimates. An antenna that lost a slot comes out as zeros.
 class demodulator
 {
 public:
@@ -34,6 +34,7 @@ private:
     frame_layout::position pilot_window(int user, int antenna) const;
     carrier measure_carrier(int user, workspace& work) const;
     void find_timing();
+    sample measure_dc_offset(int antenna) const;
     void transform_pilot(int user, workspace& work, const spectra& output);
     void transform_symbol(int symbol, double cycles, workspace& work, sample* output) const;
 
@@ -42,10 +43,13 @@ private:
     std::vector<std::unique_ptr<workspace>> d_workspaces;
     std::vector<int> d_empty_bins;
     Eigen::ArrayXcf d_inverse_training; ///< by tone
+    std::vector<int> d_idle_lens;       ///< by slot, the samples before its first signal
 
     // Of the frame in hand:
     const void* d_samples = nullptr;
     sample_type d_type = sample_type::fc32;
+    std::vector<bool> d_lost_slots; ///< blank on all antennas
+    std::vector<sample> d_dc_offsets;
     std::vector<int> d_live;
     std::vector<int> d_scouts; ///< a few of the live antennas, spread over the array
     std::vector<int> d_others;

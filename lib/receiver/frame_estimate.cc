@@ -22,6 +22,25 @@ bool is_silent(const user_symbols& symbols)
     return !(power > std::min(0.3, 0.04 + 0.5 * noise));
 }
 
+/// R x tones.
+Eigen::Map<const antenna_matrix>
+symbol_at(const frame_shape& shape, const const_spectra& input, int symbol)
+{
+    const auto tones = static_cast<Eigen::Index>(shape.tones.size());
+    return { input.symbols + symbol * tones * shape.antennas, shape.antennas, tones };
+}
+
+std::vector<int> heard_symbols(const frame_shape& shape, const const_spectra& input)
+{
+    std::vector<int> heard;
+    for (int symbol = 0; symbol < shape.symbols; ++symbol) {
+        if (!symbol_at(shape, input, symbol).isZero(0)) {
+            heard.push_back(symbol);
+        }
+    }
+    return heard;
+}
+
 } // namespace
 
 link_setup::link_setup(frame_shape frame,
@@ -46,18 +65,22 @@ frame_estimate::frame_estimate(link_setup& setup, const const_spectra& input)
     : d_setup(setup),
       d_shape(setup.shape),
       d_tones(static_cast<Eigen::Index>(d_shape.tones.size())),
+      d_heard(heard_symbols(d_shape, input)),
+      d_symbols(static_cast<Eigen::Index>(d_heard.size())),
       d_pilots(input.pilots, d_shape.antennas, d_tones * d_shape.users),
       d_survey(d_shape, setup.smoothing, input, setup.pool),
       d_noise(d_survey.scale),
-      d_received(scale_rows(Eigen::Map<const antenna_matrix>(
-                                input.symbols, d_shape.antennas, d_tones * d_shape.symbols),
-                            d_survey.scale)),
+      d_received(d_shape.antennas, d_tones * d_symbols),
       d_channel(antenna_matrix::Zero(d_shape.antennas, d_pilots.cols())),
-      d_gains(dense::matrix::Ones(d_shape.users, d_shape.symbols)),
+      d_gains(dense::matrix::Ones(d_shape.users, d_symbols)),
       d_matched(d_tones),
       d_soft(d_tones),
       d_users(d_shape.users)
 {
+    for (Eigen::Index s = 0; s < d_symbols; ++s) {
+        d_received.middleCols(s * d_tones, d_tones) =
+            scale_rows(symbol_at(d_shape, input, d_heard[s]), d_survey.scale);
+    }
     for (int user = 0; user < d_shape.users; ++user) {
         if (d_survey.pilot_noise(user) > 0) {
             d_present.push_back(user);
@@ -71,7 +94,7 @@ frame_estimate::frame_estimate(link_setup& setup, const const_spectra& input)
                                             d_survey.live_antennas,
                                             d_survey.shifts[user])
                 : scale_rows(d_pilots.middleCols(user * d_tones, d_tones), d_survey.scale);
-        const auto zeros = Eigen::ArrayXXd::Zero(d_tones, d_shape.symbols);
+        const auto zeros = Eigen::ArrayXXd::Zero(d_tones, d_symbols);
         d_users[user] = { zeros, zeros, zeros, zeros, zeros, 0 };
     });
 }
@@ -113,7 +136,7 @@ matched_vectors frame_estimate::linear_part(Eigen::Index k) const
 {
     matched_vectors vectors = d_matched[k];
     if (d_compressed) {
-        dense::matrix sent = dense::matrix::Zero(d_shape.users, d_shape.symbols);
+        dense::matrix sent = dense::matrix::Zero(d_shape.users, d_symbols);
         for (const int user : d_present) {
             sent.row(user) = d_gains.row(user).array() * d_users[user].compression.row(k);
         }
@@ -166,15 +189,17 @@ void frame_estimate::acquire_users(const const_spectra& input)
     d_present = std::move(sending);
     for_each_present([&](int user, int) {
         gain_tracker& tracker = d_setup.trackers[user];
-        tracker.acquire(
-            d_users[user], input.carrier_offset()[user], input.carrier_offset_var(d_shape)[user]);
+        tracker.acquire(d_users[user],
+                        d_heard,
+                        input.carrier_offset()[user],
+                        input.carrier_offset_var(d_shape)[user]);
         d_gains.row(user) = tracker.gains();
     });
 }
 
 void frame_estimate::follow_users(bool fit_amplifiers)
 {
-    const Eigen::Index stride = 1 + d_tones * d_shape.symbols / symbols_for_distortion;
+    const Eigen::Index stride = 1 + d_tones * d_symbols / symbols_for_distortion;
     for_each_present([&](int user, int worker) {
         user_symbols& symbols = d_users[user];
         const soft_slicer& slicer = d_setup.slicers[user];
@@ -208,7 +233,7 @@ void frame_estimate::update_noise(bool full_covariance)
 {
     const Eigen::Index wanted = full_covariance ? vectors_for_covariance : vectors_for_variances;
     const Eigen::Index stride = std::clamp<Eigen::Index>(
-        d_tones * d_shape.symbols / wanted, 1, std::max<Eigen::Index>(1, d_tones / 16));
+        d_tones * d_symbols / wanted, 1, std::max<Eigen::Index>(1, d_tones / 16));
     for (Eigen::Index k = 0; k < d_tones; k += stride) {
         if (d_shape.tones[k].data_index >= 0) {
             d_noise.observe(
@@ -226,7 +251,7 @@ void frame_estimate::update_channel()
         for (Eigen::Index k = 0; k < d_tones; ++k) {
             subtract_product(
                 Eigen::Map<antenna_matrix, 0, Eigen::OuterStride<>>(
-                    &residual(0, k), residual.rows(), d_shape.symbols, residual.rows() * d_tones),
+                    &residual(0, k), residual.rows(), d_symbols, residual.rows() * d_tones),
                 channel.col(k),
                 sent[user].middleRows(k, 1));
         }

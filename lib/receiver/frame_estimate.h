@@ -26,7 +26,8 @@ struct link_setup {
 };
 
 /// Everything believed about one frame, and the steps that improve it. Antennas are scaled to
-/// about unit noise; dead ones and absent users are zero rows and columns.
+/// about unit noise; dead ones and absent users are zero rows and columns. Symbols that no
+/// antenna heard are left out, so S counts the others.
 class frame_estimate
 {
 public:
@@ -66,6 +67,8 @@ private:
     link_setup& d_setup;
     const frame_shape& d_shape;
     Eigen::Index d_tones;
+    std::vector<int> d_heard; ///< the symbols' numbers in the frame
+    Eigen::Index d_symbols;
     Eigen::Map<const antenna_matrix> d_pilots;
     pilot_survey d_survey;
     std::vector<int> d_present;

@@ -43,8 +43,9 @@ void frame_estimate::write_tone(Eigen::Index k, const link_outputs& output) cons
         }
     }
     Eigen::RowVectorXcf gains(users);
-    for (Eigen::Index s = 0; s < d_shape.symbols; ++s) {
-        const Eigen::Index vector = s * d_shape.subcarriers + d_shape.tones[k].data_index;
+    for (Eigen::Index s = 0; s < d_symbols; ++s) {
+        const Eigen::Index vector =
+            Eigen::Index{ d_heard[s] } * d_shape.subcarriers + d_shape.tones[k].data_index;
         gains = d_gains.col(s).transpose().cast<sample>();
         Eigen::Map<row_major>(output.channel + vector * users * users, users, users) =
             shared * gains.asDiagonal();
@@ -64,7 +65,7 @@ void frame_estimate::write(const link_outputs& output) const
     if (output.equalized != nullptr) {
         std::fill_n(output.equalized, points, sample());
     }
-    if (!has_users()) {
+    if (!has_users() || d_symbols < d_shape.symbols) {
         std::fill_n(output.channel, points * d_shape.users, sample());
         std::fill_n(output.received, points, sample());
     }

@@ -16,13 +16,10 @@ constexpr double min_variance = 1e-10;
 } // namespace
 
 gain_tracker::gain_tracker(const frame_shape& shape, int user, const constellation& points)
-    : d_shape(shape), d_gains(Eigen::RowVectorXcd::Ones(shape.symbols))
+    : d_shape(shape),
+      d_pilot_time(static_cast<double>(shape.time_of(shape.layout.pilots[user])) +
+                   0.5 * (shape.pilot_len() - shape.fft_size))
 {
-    const double middle = static_cast<double>(shape.time_of(shape.layout.pilots[user])) +
-                          0.5 * (shape.pilot_len() - shape.fft_size);
-    for (const auto where : shape.layout.symbols) {
-        d_times.push_back(static_cast<double>(shape.time_of(where)) - middle);
-    }
     for (const std::complex<double> point : points.points()) {
         d_fourth_moment += point * point * point * point;
     }
@@ -37,7 +34,7 @@ gain_tracker::measure_tracking_tones(const user_symbols& symbols) const
     std::vector<measurement> measurements;
     double scatter = 0;
     double freedom = 0;
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         std::complex<double> match;
         double information = 0;
         double energy = 0;
@@ -66,7 +63,7 @@ std::vector<gain_tracker::measurement>
 gain_tracker::measure_blindly(const user_symbols& symbols) const
 {
     std::vector<measurement> measurements;
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         const Eigen::ArrayXd weights = (1 + 20 * symbols.seen_var.col(s)).inverse();
         const auto moment = (weights * symbols.seen.col(s).square().square()).sum();
         const double power =
@@ -80,9 +77,17 @@ gain_tracker::measure_blindly(const user_symbols& symbols) const
 }
 
 void gain_tracker::acquire(const user_symbols& symbols,
+                           const std::vector<int>& numbers,
                            double carrier_offset,
                            double carrier_offset_var)
 {
+    d_times.clear();
+    for (const int number : numbers) {
+        const auto time = d_shape.time_of(d_shape.layout.symbols[number]);
+        d_times.push_back(static_cast<double>(time) - d_pilot_time);
+    }
+    d_gains.resize(symbols.seen.cols());
+
     const double offset_power = carrier_offset * carrier_offset;
     d_drift = offset_power > 4 * carrier_offset_var ? two_pi * carrier_offset : 0;
     d_drift_var =
@@ -94,7 +99,7 @@ void gain_tracker::acquire(const user_symbols& symbols,
     std::vector<reading> phases;
     std::vector<reading> levels;
     double reference = 0;
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         const auto [value, variance] = measurements[s];
         const double gain = std::max(std::pow(std::abs(value), 1 / order), min_gain);
         const double log_variance = std::max(variance / (2 * gain * gain), min_variance);
@@ -113,7 +118,7 @@ void gain_tracker::follow(user_symbols& symbols)
     const Eigen::ArrayXXd weights = symbols.weights();
     std::vector<reading> phases;
     std::vector<reading> levels;
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         const auto weight = weights.col(s);
         const auto mean = symbols.mean.col(s);
         const auto variance = symbols.variance.col(s);
@@ -130,7 +135,7 @@ void gain_tracker::follow(user_symbols& symbols)
     }
     const Eigen::RowVectorXcd before = d_gains;
     smooth(phases, levels);
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         const auto change = before(s) / d_gains(s);
         symbols.seen.col(s) = (symbols.seen.col(s) + symbols.compression.col(s)) * change -
                               symbols.compression.col(s);
@@ -142,7 +147,7 @@ void gain_tracker::smooth(const std::vector<reading>& phases, const std::vector<
 {
     d_phases = smooth_series(phases, d_drift_var);
     d_levels = smooth_series(levels, 0);
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         d_levels[s] = std::max(d_levels[s], std::log(min_gain));
         d_gains(s) =
             std::exp(std::complex<double>(d_levels[s], d_phases[s] + d_drift * d_times[s]));
@@ -154,7 +159,7 @@ double gain_tracker::carrier_offset() const
     // The phase is zero at the pilot, which anchors the line.
     double rise = 0;
     double run = 0;
-    for (int s = 0; s < d_shape.symbols; ++s) {
+    for (int s = 0; s < d_gains.size(); ++s) {
         rise += d_times[s] * d_phases[s];
         run += d_times[s] * d_times[s];
     }

@@ -19,7 +19,11 @@ public:
 
     /// Starts a frame from the carrier offset, in cycles per sample, and from `symbols` seen at
     /// unit gain: by the tracking tones or, without any, by the constellation's symmetry.
-    void acquire(const user_symbols& symbols, double carrier_offset, double carrier_offset_var);
+    /// `numbers` says which of the frame's symbols those are.
+    void acquire(const user_symbols& symbols,
+                 const std::vector<int>& numbers,
+                 double carrier_offset,
+                 double carrier_offset_var);
 
     /// Improves the gains from beliefs formed under them, and rescales `symbols` to match.
     void follow(user_symbols& symbols);
@@ -38,11 +42,12 @@ private:
     void smooth(const std::vector<reading>& phases, const std::vector<reading>& levels);
 
     const frame_shape& d_shape;
-    std::vector<double> d_times; ///< of the data symbols, from the pilot's middle
+    double d_pilot_time; ///< of its middle
     std::complex<double> d_fourth_moment;
     bool d_has_tracking_tones = false;
 
-    double d_drift = 0; ///< radians per sample, by the pilot
+    std::vector<double> d_times; ///< of the frame's symbols, from the pilot
+    double d_drift = 0;          ///< radians per sample, by the pilot
     double d_drift_var = 0;
     std::vector<double> d_phases; ///< unwrapped, beyond that drift
     std::vector<double> d_levels; ///< logarithms

@@ -28,7 +28,7 @@ def true_channel(link, frame):
     return response * 64 / np.sqrt(52)
 
 
-def wide_layout(users, tracking):
+def wide_layout(users, tracking, prefix=16):
     rng = np.random.default_rng(0)
     used = np.arange(40, 216)
     training = np.zeros(256, complex)
@@ -36,7 +36,7 @@ def wide_layout(users, tracking):
     known = used[6::12] if tracking else used[:0]
     tones = TonePlan.from_centred(training, np.setdiff1d(used, known), known, training[known])
     return FrameLayout.slotted(
-        "P" * users + "UUU", tones, cp_len=32, prefix=16, postfix=16, slot_len=320
+        "P" * users + "UUU", tones, cp_len=32, prefix=prefix, postfix=16, slot_len=prefix + 304
     )
 
 
@@ -160,6 +160,35 @@ def test_an_absent_user_is_left_out(sends_pilot, refinements):
     assert not link.errors(frame)[frame.valid].any()
     assert not frame.equalized[..., 2].any()
     assert not langevin.detect(frame.H, frame.y, 1.0).indices[..., 2].any()
+
+
+def test_an_absent_users_noise_costs_the_others_no_accuracy():
+    for seed in range(10):
+        link = Link(user_gain=[0, 1, 1, 1], noise=0.003, seed=seed)
+        samples = link.samples()[0]
+        noisy = link.receive(samples).equalized - link.points[0]
+        samples[0] = 0
+        blank = link.receive(samples).equalized - link.points[0]
+        assert noisy[..., 1:].std() < 1.05 * blank[..., 1:].std()
+
+
+@both_ways
+def test_a_data_slot_lost_on_all_antennas_harms_no_other(refinements):
+    link = Link(layout=slotted(4, data_slots=3), carrier_offset=[6e-5, -6e-5, 2e-4, 0], noise=0.1)
+    samples = link.samples()[0] + 0.3
+    samples[-2] = 0
+    frame = link.receive(samples, refinements=refinements)
+    result = langevin.detect(frame.H, frame.y, 1.0)
+    heard = np.arange(30) // 10 != 1
+    assert not frame.equalized[~heard].any()
+    assert result.statistics.invalid == 480
+    np.testing.assert_array_equal(result.indices.reshape(30, 48, 4)[heard], link.labels[0, heard])
+
+
+def test_a_dc_offset_spares_the_data_on_that_bin(rng):
+    link = Link(layout=wide_layout(3, True, prefix=160), antennas=4, noise=0.003)
+    assert 0 in link.layout.tones.data_bins
+    assert not link.errors(link.receive(link.samples()[0] + 0.5 * gaussian(rng, 4, 1))).any()
 
 
 @both_ways
