@@ -38,7 +38,12 @@ def in_burst(number: int) -> bool:
 class Checker(gr.sync_block):
     def __init__(self) -> None:
         super().__init__("checker", [(np.uint8, SYMBOLS * SUBCARRIERS * USERS)], None)
-        self.frames = self.wrong = 0
+        self.frames = self.wrong = self.reports = 0
+        self.message_port_register_in(pmt.intern("statistics"))
+        self.set_msg_handler(pmt.intern("statistics"), self.count_report)
+
+    def count_report(self, _: pmt.pmt_base) -> None:
+        self.reports += 1
 
     def work(self, inputs: list[np.ndarray], _: list[np.ndarray]) -> int:
         for labels in inputs[0]:
@@ -90,9 +95,7 @@ class Soak:
         for port in (1, 2):
             size = self.block.output_signature().sizeof_stream_item(port)
             self.top.connect((self.block, port), blocks.null_sink(size))
-        # Subscribed to, so that the messages are built; a strobe keeps only the latest.
-        self.listener = blocks.message_strobe(pmt.PMT_NIL, 100)
-        self.top.msg_connect(self.block, "statistics", self.listener, "set_msg")
+        self.top.msg_connect(self.block, "statistics", self.checker, "statistics")
         self.done = threading.Event()
         self.counts: Counter[str] = Counter()
 
@@ -163,12 +166,14 @@ def main() -> int:
     parser.add_argument("--rate", type=float, default=100, help="frames per second, at most")
     args = parser.parse_args()
     random.seed(0)
+    faulthandler.enable()
     soak = Soak(args.rate)
     memory = soak.run(args.seconds)
     warm, last = memory[len(memory) // 4], memory[-1]
     totals = soak.block.totals()
     print(f"{soak.checker.frames} frames, {soak.checker.wrong} lost or wrong")
     print(f"{soak.source.resent} were resent because GNU Radio emptied its buffers")
+    print(f"{soak.checker.reports} statistics messages")
     print(f"{totals['invalid']} invalid vectors, {totals['rejected']} rejected messages")
     print(", ".join(f"{name} × {count}" for name, count in sorted(soak.counts.items())))
     print(f"resident memory: {warm:.1f} MB after the first quarter, {last:.1f} MB at the end")
