@@ -7,9 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import scipy.io
-from capture_files import agora, arrays, editing, sounder
+from capture_files import agora, arrays, editing, save_matlab73, sounder
 from gnuradio.langevin.captures import _rehearsal, open_capture
 
 
@@ -64,6 +65,15 @@ def test_hundreds_of_users_whose_pilots_are_not_stored(tmp_path):
         group.create_dataset("Pilot_Samples", (2, 1, 500, 3, 2240), ">i2", chunks=True)
     with pytest.raises(ValueError, match="channels of 500 users, but has only"):
         open_capture(tmp_path / "a.hdf5")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_signalling_nan_of_which_numpy_warns(tmp_path):
+    given = arrays()
+    given["H"].view(np.uint64)[0, 0, 0] = 0x7FF0_0000_0000_0001
+    save_matlab73(tmp_path / "a.mat", given)
+    with open_capture(tmp_path / "a.mat") as capture:
+        assert np.isnan(capture.read(0)[0]).sum() == 1
 
 
 def test_an_unknown_element_type_which_crashes_scipy(tmp_path, cli):

@@ -26,10 +26,10 @@ class Variables(ABC):
     def numbers(self, name: str) -> np.ndarray:
         """The variable, as complex64."""
         _limits.check_array(name, self.shapes[name], 16, self.path.stat().st_size)
-        values = self._load(name)
-        if values.dtype.kind not in "cfiu" or values.size != math.prod(self.shapes[name]):
-            raise ValueError(f"{name} is not a plain array of numbers")
         with np.errstate(over="ignore", invalid="ignore"):
+            values = self._load(name)
+            if values.dtype.kind not in "cfiu" or values.size != math.prod(self.shapes[name]):
+                raise ValueError(f"{name} is not a plain array of numbers")
             return values.astype(np.complex64, copy=False)
 
     @abstractmethod
