@@ -133,6 +133,16 @@ def test_what_real_captures_lack(path, replay, rng):
     assert not stored()["symbols"][[0, 2]].any()
 
 
+def test_a_slot_that_was_lost_on_every_antenna_is_not_scored(path, replay):
+    sent = sounder(path, frames=1, uplink_slots=3).payloads.copy()
+    with editing(path) as group:
+        group["UplinkData"][0, 0, 1] = 0
+    sent[0, 10:20] = 0
+    (report,) = replay(path, "--out", "out.h5")
+    assert (report["symbols"], report["detectors"][0]["errors"]) == (np.count_nonzero(sent), 0)
+    np.testing.assert_array_equal(stored()["symbols"], sent)
+
+
 def test_a_recording(replay):
     samples, sent = burst()
     scipy.io.savemat("burst.mat", {"rx": samples})
@@ -269,7 +279,8 @@ def test_interruption(path, number):
 
 
 @pytest.mark.parametrize("room", [1000, 40_000])
-def test_a_full_disk_leaves_the_earlier_result(path, room):
+def test_a_full_disk_leaves_the_earlier_result(path, monkeypatch, room):
+    monkeypatch.setenv("HOME", str(Path.cwd()))  # The limit also cuts GNU Radio's FFT cache short.
     sounder(path, frames=8)
     Path("out.h5").write_text("earlier")
     result = subprocess.run(
@@ -278,9 +289,21 @@ def test_a_full_disk_leaves_the_earlier_result(path, room):
         capture_output=True,
         text=True,
     )
-    assert (result.returncode, result.stderr) == (1, "gr-langevin: out.h5: File too large\n")
+    ours = [line for line in result.stderr.splitlines() if not line.startswith("fft::")]
+    assert (result.returncode, ours) == (1, ["gr-langevin: out.h5: File too large"])
     assert Path("out.h5").read_text() == "earlier"
     assert not list(Path().glob(".partial*"))
+
+
+@pytest.mark.parametrize("home", [".", "absent"])
+def test_gnu_radios_trouble_with_its_fft_cache_leaves_the_json_whole(path, monkeypatch, home):
+    sounder(path, frames=1)
+    Path(".gr_fftw_wisdom").write_text("damaged")
+    monkeypatch.setenv("HOME", str(Path(home).absolute()))
+    result = subprocess.run([*COMMAND, path, "--json"], capture_output=True, text=True)
+    (report,) = json.loads(result.stdout)["captures"]
+    assert result.returncode == int("error" in report)
+    assert "Traceback" not in result.stderr
 
 
 def test_results_are_still_written_as_in_version_1(repository, replay):

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,15 @@ class Decisions:
     valid: np.ndarray
     """[frame, user]"""
 
+    @cached_property
+    def heard(self) -> np.ndarray:
+        """In the shape of the points. Even a valid user has none where a whole slot was lost."""
+        return self.valid[:, None, None, :] & (self.equalized != 0)
+
 
 @contextmanager
 def errors_only_in_log() -> Iterator[None]:
-    """GNU Radio warns of every rounded buffer, on standard output, where the report belongs."""
+    """GNU Radio warns of every rounded buffer."""
     log = gr.logging()
     level = log.default_level()
     log.set_default_level(gr.log_levels.err)

@@ -88,9 +88,7 @@ def _decide(
     def on_decisions(decisions: Decisions) -> None:
         score.add(decisions)
         if results:
-            results.write(
-                decisions.frames, decisions.labels[0][..., users], decisions.valid[:, users]
-            )
+            results.write(decisions)
             check_writes()
 
     detectors = [{**options, "threads": job.threads} for options in job.detectors.values()]
@@ -158,7 +156,7 @@ def try_replay(
     """A capture that cannot be replayed gives a report with an "error", so others go on."""
     try:
         return replay(job, stop or threading.Event(), on_progress)[0]
-    except (ValueError, OSError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError, RuntimeError) as error:
         cause = str(error) or type(error).__name__
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"

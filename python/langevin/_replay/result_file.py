@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from ..captures import Capture
+from .flowgraph import Decisions
 
 FORMAT_VERSION = 1
 _CHUNK_SYMBOLS = 4096
@@ -27,7 +28,7 @@ class ResultFile:
         attributes: Mapping[str, object],
     ) -> None:
         self._file = file
-        self._points = points
+        self._users, self._points = list(users), points
         shape = (capture.num_symbols, capture.num_subcarriers, len(users))
         rows = min(capture.num_frames, -(-_CHUNK_SYMBOLS // math.prod(shape)))
 
@@ -44,12 +45,12 @@ class ResultFile:
         file["antennas"] = np.array(capture.antennas)
         file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
 
-    def write(self, frames: range, labels: np.ndarray, valid: np.ndarray) -> None:
-        rows = slice(frames.start, frames[-1] + 1, frames.step)
-        present = valid[:, None, None, :]
+    def write(self, decisions: Decisions) -> None:
+        rows = slice(decisions.frames.start, decisions.frames[-1] + 1, decisions.frames.step)
+        labels, present = decisions.labels[0][..., self._users], decisions.heard[..., self._users]
         self._indices[rows] = labels * present
         self._symbols[rows] = np.where(present, self._points[labels], 0)
-        self._valid[rows] = valid
+        self._valid[rows] = decisions.valid[:, self._users]
 
     def finish(self, rows: int, complete: bool) -> None:
         for dataset in (self._symbols, self._indices, self._valid):

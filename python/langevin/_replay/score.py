@@ -37,7 +37,7 @@ class Counts:
 
 
 class Score:
-    """Only valid users are scored. Every detector is scored on the same symbols."""
+    """Only what was heard is scored. Every detector is scored on the same symbols."""
 
     def __init__(
         self, capture: Capture, users: Sequence[int], points: np.ndarray, detectors: Sequence[str]
@@ -63,9 +63,8 @@ class Score:
     def add(self, decisions: Decisions) -> None:
         rows = slice(self.frames_done, self.frames_done + len(decisions.frames))
         labels = [each[..., self.users] for each in decisions.labels]
-        valid = decisions.valid[:, self.users]
-        present = np.broadcast_to(valid[:, None, None, :], labels[0].shape)
-        self._valid_frames += valid.sum(axis=0)
+        present = decisions.heard[..., self.users]
+        self._valid_frames += decisions.valid[:, self.users].sum(axis=0)
         for index, other in enumerate(labels[1:], 1):
             self._disagreements[index] += np.count_nonzero(present & (other != labels[0]))
 
@@ -78,7 +77,7 @@ class Score:
             self._bit_errors[index] += _BITS_SET[decided[flags] ^ sent[flags]].sum(dtype=np.int64)
 
         equalized = decisions.equalized[..., self.users]
-        measured = present & np.isfinite(equalized) & (equalized != 0)
+        measured = present & np.isfinite(equalized)
         distance = abs(equalized - self.points[np.where(scored, sent, labels[0])])
         energy = np.square(np.where(measured, distance, 0), dtype=float)
         self._error_energy += energy.sum(axis=(0, 1, 2))

@@ -59,6 +59,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gr-langevin: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, OSError, ImportError, MemoryError, RuntimeError) as error:
         print(f"gr-langevin: {printable(_describe(error))}", file=sys.stderr)
         return 1

@@ -3,6 +3,7 @@
 
 import argparse
 import json
+import os
 import re
 import signal
 import sys
@@ -193,10 +194,27 @@ def _stop_on_signal(stop: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def _log_on_standard_error() -> Iterator[None]:
+    """GNU Radio logs to standard output, where it would spoil the JSON."""
+    sys.stdout.flush()
+    report = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(report, 1)
+        os.close(report)
+
+
 def _replay_here(jobs: Sequence[Job], stop: threading.Event) -> Iterator[tuple[Job, Report]]:
     """One at a time: each flowgraph has all the threads."""
     for job in jobs:
-        with _stop_on_signal(stop), progress_bar(job.paths[0].name) as on_progress:
+        with (
+            _stop_on_signal(stop),
+            _log_on_standard_error(),
+            progress_bar(job.paths[0].name) as on_progress,
+        ):
             report = try_replay(job, stop, on_progress)
         yield job, report
         if stop.is_set():
