@@ -111,9 +111,12 @@ demodulator::demodulator(frame_shape shape, int threads)
       d_idle_lens(d_shape.slots, d_shape.layout.slot_len),
       d_lost_slots(d_shape.slots)
 {
-    for (const auto* windows : { &d_shape.layout.pilots, &d_shape.layout.symbols }) {
+    const frame_layout& layout = d_shape.layout;
+    // Training symbols that follow one another without a prefix share a double one.
+    const int prefix = layout.cp_len * (layout.pilot_stride == d_shape.fft_size ? 2 : 1);
+    for (const auto* windows : { &layout.pilots, &layout.symbols }) {
         for (const auto [slot, start] : *windows) {
-            d_idle_lens[slot] = std::min(d_idle_lens[slot], start - 2 * d_shape.layout.cp_len);
+            d_idle_lens[slot] = std::min(d_idle_lens[slot], start - prefix);
         }
     }
     for (int worker = 0; worker < d_pool.size(); ++worker) {

@@ -186,9 +186,9 @@ def test_a_data_slot_lost_on_all_antennas_harms_no_other(refinements):
 
 
 def test_a_dc_offset_spares_the_data_on_that_bin(rng):
-    link = Link(layout=wide_layout(3, True, prefix=160), antennas=4, noise=0.003)
+    link = Link(layout=wide_layout(3, True, prefix=40), antennas=8, noise=0.003)
     assert 0 in link.layout.tones.data_bins
-    assert not link.errors(link.receive(link.samples()[0] + 0.5 * gaussian(rng, 4, 1))).any()
+    assert not link.errors(link.receive(link.samples()[0] + 0.5 * gaussian(rng, 8, 1))).any()
 
 
 @both_ways
