@@ -10,7 +10,7 @@ import random
 import sys
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 
 import numpy as np
@@ -60,6 +60,9 @@ class Source(gr.sync_block):
         sizes = SUBCARRIERS * ANTENNAS * USERS, SYMBOLS * SUBCARRIERS * ANTENNAS
         super().__init__("source", None, [(np.complex64, size) for size in sizes])
         self.number = self.resent = 0
+        # Sent from here, because GNU Radio can crash if another thread posts while it starts.
+        self.outbox: deque[pmt.pmt_base] = deque()
+        self.message_port_register_out(pmt.intern("settings"))
         self._checker = checker
         self._pause = 1 / rate
         self._rng = np.random.default_rng(0)
@@ -72,6 +75,8 @@ class Source(gr.sync_block):
 
     def work(self, _: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         time.sleep(self._pause)
+        while self.outbox:
+            self.message_port_pub(pmt.intern("settings"), self.outbox.popleft())
         H = complex_gaussian(self._rng, SUBCARRIERS, ANTENNAS, USERS)
         y = np.einsum("kru,sku->skr", H, POINTS[labels_of(self.number)])
         y += NOISE_VAR**0.5 * complex_gaussian(self._rng, *y.shape)
@@ -95,6 +100,7 @@ class Soak:
         for port in (1, 2):
             size = self.block.output_signature().sizeof_stream_item(port)
             self.top.connect((self.block, port), blocks.null_sink(size))
+        self.top.msg_connect(self.source, "settings", self.block, "settings")
         self.top.msg_connect(self.block, "statistics", self.checker, "statistics")
         self.done = threading.Event()
         self.counts: Counter[str] = Counter()
@@ -116,7 +122,7 @@ class Soak:
     def message(self) -> None:
         good = [{"noise_var": NOISE_VAR}, {"preset": "fast", "modulation": "16qam"}]
         bad = [3, "text", [1, 2], {"noise_var": np.nan}, {"preset": 1}, {"modulation": "qpsk"}]
-        self.block._post(pmt.intern("settings"), pmt.to_pmt(random.choice([*good, *bad])))
+        self.source.outbox.append(pmt.to_pmt(random.choice([*good, *bad])))
 
     def lock(self) -> None:
         self.top.lock()
