@@ -29,6 +29,8 @@ def write_capture(path: Path, frames: int) -> None:
         for frame in range(SIMULATED_FRAMES, frames):
             for name, samples in simulated.items():
                 file[name][frame : frame + 1] = samples[None, frame % SIMULATED_FRAMES]
+    with path.open("rb") as written:
+        os.fsync(written.fileno())  # Or the kernel would write it out during the timings.
 
 
 def read_with_h5py(path: Path) -> float:

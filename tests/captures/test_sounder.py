@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Sounder's layouts since 2019, and Agora's."""
 
+import os
 import shutil
 
 import h5py
@@ -84,6 +85,15 @@ def test_unwritten_frames_at_the_end_are_not_replayed(path):
     with open_capture(path) as capture:
         assert (capture.num_frames, capture.frames) == (2001, range(3))
         assert not capture.read(2000).any()
+
+
+def test_a_file_that_is_cut_short_while_it_is_open(path):
+    sounder(path)
+    with open_capture(path) as capture:
+        os.truncate(path, path.stat().st_size - 30_000)
+        capture.read(0)
+        with pytest.raises(ValueError, match="frame 2 is cut off"):
+            capture.read(2)
 
 
 def test_a_closed_capture_is_not_read(path):

@@ -10,10 +10,11 @@ from __future__ import annotations
 import math
 import os
 import struct
-from itertools import pairwise
 
 import h5py
 import numpy as np
+
+from .. import _native
 
 _OBJECT_HEADER = struct.Struct("<B7xI4x")  # Version, size.
 _MESSAGE = struct.Struct("<HH4x")  # Type, size.
@@ -23,7 +24,6 @@ _CHUNKED_5D = bytes([3, 2, 6])
 _NODE = struct.Struct("<5sBH16x")  # Signature and type, level, entries.
 _ENTRY = np.dtype([("size", "<u4"), ("filters", "<u4"), ("place", "<u8", 6), ("address", "<i8")])
 _NO_ADDRESS = 2**64 - 1
-_MAX_BUFFERS = os.sysconf("SC_IOV_MAX")
 
 
 class ChunkReader:
@@ -59,24 +59,12 @@ class ChunkReader:
     def read(
         self, frame: int, cell: int, slots: slice, columns: list[int], out: np.ndarray
     ) -> None:
-        """Fills `out`, native int16 [slot, column, ...], whose rows must each be contiguous."""
+        """Fills `out`, native int16 [slot, column, sample, I or Q]."""
         if not self._id.valid:
             raise ValueError("the capture is closed")
         addresses = self._addresses(frame, cell)[slots, columns]
-        out[addresses == 0] = 0
-        addresses, rows = addresses.ravel(), [row for slot in out for row in slot]
-        order = np.argsort(addresses)[np.count_nonzero(addresses == 0) :]
-        addresses, rows = addresses[order], [rows[index] for index in order.tolist()]
-
-        row_bytes = 2 * self._shape[-1]
-        starts_run = np.diff(addresses, prepend=-row_bytes) != row_bytes
-        starts_run[::_MAX_BUFFERS] = True
-        for first, end in pairwise([*np.flatnonzero(starts_run).tolist(), len(rows)]):
-            size = os.preadv(self._descriptor, rows[first:end], int(addresses[first]))
-            if size != row_bytes * (end - first):
-                raise ValueError(f"the file is truncated or damaged: frame {frame} is cut off")
-        if self._swapped:
-            out.byteswap(inplace=True)
+        if not _native.read_chunks(self._descriptor, addresses, out, self._swapped):
+            raise ValueError(f"the file is truncated or damaged: frame {frame} is cut off")
 
     def _addresses(self, frame: int, cell: int) -> np.ndarray:
         """[slot, antenna], with 0 for a chunk that was never written."""

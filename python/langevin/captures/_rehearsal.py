@@ -70,7 +70,9 @@ def _has_unreadable_attribute(path: Path) -> bool:
     with suppress(Exception):
         file_size(path)
         with _hdf5.open_hdf5(path) as file, _memory_limited(_ATTRIBUTE_BYTES):
-            for found in (_hdf5.member(file, name) for name in file):
+            for key in file:
+                if (found := _hdf5.member(file, key)) is None:
+                    continue
                 attributes = _hdf5.Attributes(found)
                 for name in found.attrs:
                     try:
