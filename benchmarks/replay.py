@@ -82,7 +82,7 @@ def compare(path: Path, frames: int, repeats: int, *options: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=1000, help="of the long capture")
-    parser.add_argument("--repeats", type=int, default=3, help="timings; the median counts")
+    parser.add_argument("--repeats", type=int, default=5, help="timings; the median counts")
     parser.add_argument("--folder", help="where the captures go, at 2.6 MB a frame")
     args = parser.parse_args()
     if args.frames < 10 * SIMULATED_FRAMES:
