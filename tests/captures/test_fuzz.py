@@ -5,6 +5,7 @@ import resource
 import struct
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -76,12 +77,19 @@ def test_a_signalling_nan_of_which_numpy_warns(tmp_path):
         assert np.isnan(capture.read(0)[0]).sum() == 1
 
 
-def test_an_unknown_element_type_which_crashes_scipy(tmp_path, cli):
-    scipy.io.savemat(tmp_path / "a.mat", arrays())
-    doubles = struct.pack("<2I", 9, 5 * 8 * 3 * 8)
-    overwrite(tmp_path / "a.mat", doubles, 0, b"\xff\x7f")
-    result = cli("info", "a.mat", check=False)
-    assert (result.returncode, len(result.stderr.splitlines())) == (1, 1)
+@pytest.mark.parametrize("kind", [0, 8, 14, 40, 0x7FFF])
+@pytest.mark.parametrize("compressed", [False, True])
+def test_an_unknown_element_type_which_crashes_scipy(tmp_path, kind, compressed):
+    scipy.io.savemat(tmp_path / "a.mat", {"rx": np.ones((2, 300), complex)})
+    content = (tmp_path / "a.mat").read_bytes()
+    before, _, imaginary = content[128:].rpartition(struct.pack("<2I", 9, 4800))
+    variable = before + struct.pack("<2I", kind, 4800) + imaginary
+    if compressed:
+        packed = zlib.compress(variable)
+        variable = struct.pack("<2I", 15, len(packed)) + packed
+    (tmp_path / "a.mat").write_bytes(content[:128] + variable)
+    with pytest.raises(ValueError, match=f"element of type {kind}"):
+        open_capture(tmp_path / "a.mat", users=1)
 
 
 @pytest.mark.parametrize(
