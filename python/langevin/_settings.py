@@ -14,7 +14,9 @@ from ._constellation import Modulation, constellations_of
 from ._schedule import Schedule, assigned
 
 PYTHON_METHODS = ("oampnet", "mmnet")
-METHODS = ("langevin", "zf", "mmse", "vblast", "kbest", "ml", "u-langevin", *PYTHON_METHODS)
+LEARNED_METHODS = ("u-langevin", *PYTHON_METHODS)
+METHODS = ("langevin", "zf", "mmse", "vblast", "kbest", "ml", *LEARNED_METHODS)
+PRESETS = ("fast", "accurate", "paper")
 DEFAULTS = _native.detector_settings()
 
 NoiseVar = ArrayLike | str | None

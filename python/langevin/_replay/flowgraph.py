@@ -21,7 +21,7 @@ from .. import receiver
 from .._blocks.capture_source import WORK_DONE, capture_source
 from .._detect import Detector
 from .._mimo_detector import mimo_detector
-from .._settings import PYTHON_METHODS
+from .._settings import LEARNED_METHODS, PYTHON_METHODS
 from ..captures import Capture
 from ..captures._estimates import equalize_arrays
 
@@ -177,7 +177,7 @@ def _array_detector(capture: Any, options: Mapping[str, Any]) -> Any:
 
 
 def _front_end_detector(capture: Capture, front_end: Any, options: Mapping[str, Any]) -> Any:
-    if options["method"] not in ("u-langevin", *PYTHON_METHODS):
+    if options["method"] not in LEARNED_METHODS:
         return front_end.make_detector(**options)
     # The front end gives a whitened square system for each vector, but these were trained on
     # the whole array.

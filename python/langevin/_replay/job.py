@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._constellation import Constellation
+from .._errors import USER_ERRORS, describe_error
 from .._files import atomic_output, check_output
 from .._text import printable
 from ..captures import Capture, estimate_channels, open_capture
@@ -156,8 +157,5 @@ def try_replay(
     """A capture that cannot be replayed gives a report with an "error", so others go on."""
     try:
         return replay(job, stop or threading.Event(), on_progress)[0]
-    except (ValueError, OSError, MemoryError, RuntimeError) as error:
-        cause = str(error) or type(error).__name__
-        if isinstance(error, OSError) and error.filename:
-            cause = f"{error.filename}: {error.strerror}"
-        return {"paths": [str(path) for path in job.paths], "error": cause}
+    except USER_ERRORS as error:
+        return {"paths": [str(path) for path in job.paths], "error": describe_error(error)}

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
+from .._errors import USER_ERRORS, describe_error
 from .._text import printable
 
 # Each is a module here, with add_arguments(parser) and run(args) -> int.
@@ -43,12 +44,6 @@ def _run(argv: Sequence[str]) -> int:
     return status
 
 
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename}: {error.strerror}"
-    return str(error) or type(error).__name__
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _run(sys.argv[1:] if argv is None else argv)
@@ -59,6 +54,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gr-langevin: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
-    except (ValueError, OSError, ImportError, MemoryError, RuntimeError) as error:
-        print(f"gr-langevin: {printable(_describe(error))}", file=sys.stderr)
+    except USER_ERRORS as error:
+        print(f"gr-langevin: {printable(describe_error(error))}", file=sys.stderr)
         return 1

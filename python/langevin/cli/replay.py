@@ -16,7 +16,7 @@ from typing import Any
 from .._cluster import Workers
 from .._files import check_output
 from .._replay.job import Job, Report, try_replay
-from .._settings import METHODS, PYTHON_METHODS
+from .._settings import LEARNED_METHODS, METHODS, PRESETS
 from .._text import printable
 from ..captures._open import group_parts
 from ..captures._rehearsal import fatal_damage
@@ -24,7 +24,6 @@ from ._progress import progress_bar
 from ._replay_report import print_report
 
 _REPORT_VERSION = 1
-_PRESETS = ("fast", "accurate", "paper")
 _NAME = "{name}"
 
 
@@ -50,8 +49,8 @@ def _frames(text: str) -> slice:
 def _detector_names(text: str) -> list[str]:
     names = [name.strip().lower() for name in text.split(",")]
     for name in names:
-        if name not in (*METHODS, *_PRESETS):
-            raise argparse.ArgumentTypeError(f"{name!r} is not in {', '.join(METHODS + _PRESETS)}")
+        if name not in (*METHODS, *PRESETS):
+            raise argparse.ArgumentTypeError(f"{name!r} is not in {', '.join(METHODS + PRESETS)}")
     return names
 
 
@@ -84,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("detection").add_argument
     add("--method", choices=METHODS, default="langevin", help="(default: langevin)")
-    add("--preset", choices=_PRESETS, default="fast", help="of langevin (default: fast)")
+    add("--preset", choices=PRESETS, default="fast", help="of langevin (default: fast)")
     add(
         "--compare",
         type=_detector_names,
@@ -118,11 +117,11 @@ def _detectors(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
     common = {"seed": args.seed} | ({} if args.width is None else {"width": args.width})
     detectors = {}
     for name in (args.method, *args.compare):
-        method, preset = ("langevin", name) if name in _PRESETS else (name, args.preset)
+        method, preset = ("langevin", name) if name in PRESETS else (name, args.preset)
         label = method if preset == args.preset else f"{method} {preset}"
         detectors[label] = {"method": method, "preset": preset, **common}
     if args.model:
-        learned = [name for name in detectors if name in ("u-langevin", *PYTHON_METHODS)]
+        learned = [name for name in detectors if name in LEARNED_METHODS]
         if not learned:
             raise ValueError("--model needs a learned detector in --method or --compare")
         detectors[learned[0]]["model"] = args.model.absolute()
