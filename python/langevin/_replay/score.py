@@ -122,7 +122,7 @@ class Score:
                 "name": name,
                 "errors": int(errors.by_user.sum()) if total else None,
                 "ser": _ratio(errors.by_user.sum(), total),
-                "ber": _ratio(bit_errors, bits),
+                "ber": _ratio(int(bit_errors), bits),
                 "user_errors": errors.by_user.tolist() if total else None,
                 "user_ser": [_ratio(*pair) for pair in zip(errors.by_user, scored, strict=True)],
                 "differs_from_first": int(differences),

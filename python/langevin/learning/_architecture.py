@@ -71,7 +71,7 @@ class Architecture:
         )
 
     def sigmas(self) -> list[float]:
-        return np.geomspace(self.sigma_first, self.sigma_last, self.levels).tolist()
+        return list(map(float, np.geomspace(self.sigma_first, self.sigma_last, self.levels)))
 
     def layer_shapes(self, users: int) -> list[tuple[int, int]]:
         """Inputs and outputs of each layer of one level's network."""

@@ -66,7 +66,7 @@ def _varying(setting: str, symbol: str, values: Sequence[float]) -> Chart:
 
 def _convergence() -> Chart:
     paper, points = Schedule.preset("paper"), []
-    sigmas = np.geomspace(paper.sigma_first, paper.sigma_last, paper.levels).tolist()
+    sigmas = map(float, np.geomspace(paper.sigma_first, paper.sigma_last, paper.levels))
     for levels, sigma in enumerate(sigmas, start=1):
         # The same anneal, cut short: ε/σ_L² keeps its value.
         step_size = paper.step_size * (sigma / paper.sigma_last) ** 2
