@@ -54,7 +54,7 @@ def test_a_truncated_file_is_named(tmp_path, H, name, write):
     content = path.read_bytes()
     for size in range(0, len(content) // 2, 37):
         path.write_bytes(content[:size])
-        with pytest.raises(ValueError, match=f"cannot read channels from .*{name}"):
+        with pytest.raises(ValueError, match=f"{name}: "):
             load_channels(path)
 
 
@@ -98,3 +98,20 @@ def test_channels_of_a_capture_come_through_replay(tmp_path, cli):
         load_channels(tmp_path / "capture.h5")
     cli("replay", "capture.h5", "--save-channels=H.npy")
     assert load_channels(tmp_path / "H.npy").matrices.shape[1:] == (8, 2)
+
+
+def test_a_damaged_type_never_reaches_scipy(tmp_path, H):
+    path = tmp_path / "H.mat"
+    scipy.io.savemat(path, {"H": H})
+    content = bytearray(path.read_bytes())
+    content[content.index(b"H\0\0\0", 128) + 4] = 200  # the type of the real part
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="element of type 200"):
+        load_channels(path)
+
+
+def test_a_small_file_cannot_declare_gigabytes(tmp_path):
+    with h5py.File(tmp_path / "H.h5", "w") as file:
+        file.create_dataset("H", (100_000, 64, 32), np.complex64)
+    with pytest.raises(ValueError, match="declares 1638400000 bytes"):
+        load_channels(tmp_path / "H.h5")

@@ -13,10 +13,10 @@ import numpy as np
 from .._constellation import Constellation
 from .._detect import Detector
 from .._schedule import Schedule
+from .._settings import PRESETS
 from ._tally import Errors, Tally
 from .channels import ChannelBank, Channels, Noise, add_estimation_error, noise_variance
 
-_PRESETS = ("fast", "accurate", "paper")
 _DETECTOR_OPTIONS = ("width", "node_limit", "model", "budget")
 
 
@@ -60,7 +60,7 @@ class Contender:
         options = {k: v for k, v in self.options.items() if k in _DETECTOR_OPTIONS}
         changes = {k: v for k, v in self.options.items() if k not in _DETECTOR_OPTIONS}
         try:
-            if self.name in (*_PRESETS, "langevin"):
+            if self.name in (*PRESETS, "langevin"):
                 preset = "fast" if self.name == "langevin" else self.name
                 options["preset"] = Schedule.preset(preset, **changes)
             elif changes:

@@ -4,34 +4,22 @@
 from __future__ import annotations
 
 import math
-import zlib
 from collections.abc import Collection
 from pathlib import Path
 
 import h5py
 import numpy as np
-import scipy.io
 
 from .._files import PathLike
+from ..captures import _limits
+from ..captures._errors import file_size, reading
+from ..captures._matlab import MatlabVariables
 from .channels import ChannelBank
 
 __all__ = ["load_channels"]
 
 NORMALISATIONS = ("users", "matrices", "set")
 _MAX_VALUES = 1 << 28
-_MATLAB_NUMBERS = ("double", "single")
-# What the libraries raise on damaged files.
-_READ_ERRORS = (
-    ValueError,
-    OSError,
-    EOFError,
-    KeyError,
-    IndexError,
-    TypeError,
-    RuntimeError,
-    zlib.error,
-    scipy.io.matlab.MatReadError,
-)
 
 
 def load_channels(
@@ -48,15 +36,12 @@ def load_channels(
         raise ValueError(f"axes must have one r, one u and any number of f, not {axes!r}")
     if normalise not in NORMALISATIONS:
         raise ValueError(f"normalise {normalise!r} is not one of {', '.join(NORMALISATIONS)}")
-    try:
+    with reading(Path(path)):
         return ChannelBank(_normalise(_arrange(_read(Path(path), variable), axes), normalise))
-    except _READ_ERRORS as error:
-        raise ValueError(f"cannot read channels from {path}: {error}") from error
 
 
 def _read(path: Path, variable: str | None) -> np.ndarray:
-    if not path.is_file():
-        raise ValueError("there is no such file")
+    file_size(path)  # refuses pipes and folders
     with path.open("rb") as file:
         magic = file.read(6)
     if magic == b"\x93NUMPY":
@@ -67,14 +52,10 @@ def _read(path: Path, variable: str | None) -> np.ndarray:
         return _read_hdf5(path, variable, from_matlab=magic == b"MATLAB")
     if path.suffix.lower() != ".mat":
         raise ValueError("it is not a .npy, .mat or HDF5 file")
-    shapes = {
-        name: shape
-        for name, shape, kind in scipy.io.whosmat(path)
-        if kind in _MATLAB_NUMBERS and math.prod(shape) > 1
-    }
-    name = _choose(shapes, variable)
-    _check_size(shapes[name])
-    return scipy.io.loadmat(path, variable_names=[name])[name]
+    variables = MatlabVariables(path)
+    name = _choose([n for n, shape in variables.shapes.items() if math.prod(shape) > 1], variable)
+    _check_size(variables.shapes[name])
+    return variables.numbers(name)
 
 
 def _read_hdf5(path: Path, variable: str | None, from_matlab: bool) -> np.ndarray:
@@ -90,6 +71,7 @@ def _read_hdf5(path: Path, variable: str | None, from_matlab: bool) -> np.ndarra
             raise ValueError("its data lies in other files")
         if dataset.dtype.itemsize > 16 or dataset.dtype.hasobject:
             raise ValueError(f"it holds {dataset.dtype}, not numbers")
+        _limits.check_backed("channels", dataset.size * dataset.dtype.itemsize, file_size(path))
         array = dataset[()]
     if array.dtype.names == ("real", "imag"):
         array = array["real"] + 1j * array["imag"]

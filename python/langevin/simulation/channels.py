@@ -12,11 +12,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._native import max_antennas, max_users
+
 __all__ = ["ChannelBank", "ChannelModel", "Noise", "add_estimation_error", "noise_variance"]
 
 CHANNEL_KINDS = ("rayleigh", "kronecker", "rician")
 NOISE_KINDS = ("gaussian", "impulsive")
-_MAX_ANTENNAS, _MAX_USERS = 1024, 512
 _SECTOR = math.radians(120)
 
 
@@ -64,9 +65,9 @@ class ChannelModel:
     def __post_init__(self) -> None:
         if self.kind not in CHANNEL_KINDS:
             raise ValueError(f"channel kind {self.kind!r} is not one of {', '.join(CHANNEL_KINDS)}")
-        if not (1 <= self.antennas <= _MAX_ANTENNAS and 1 <= self.users <= _MAX_USERS):
+        if not (1 <= self.antennas <= max_antennas and 1 <= self.users <= max_users):
             raise ValueError(
-                f"a channel has 1 to {_MAX_ANTENNAS} antennas and 1 to {_MAX_USERS} users, "
+                f"a channel has 1 to {max_antennas} antennas and 1 to {max_users} users, "
                 f"not {self.antennas} and {self.users}"
             )
         if not 0 <= self.rho < 1:
