@@ -21,6 +21,7 @@ from .. import receiver
 from .._blocks.capture_source import WORK_DONE, capture_source
 from .._detect import Detector
 from .._mimo_detector import mimo_detector
+from .._ports import output_item_sizes
 from .._settings import LEARNED_METHODS, PYTHON_METHODS
 from ..captures import Capture
 from ..captures._estimates import equalize_arrays
@@ -82,7 +83,7 @@ class ReplayFlowgraph:
     ) -> None:
         self._graph = graph = gr.top_block("replay")
         self._source = _Source(capture)
-        item_sizes = self._source.output_signature().sizeof_stream_items()
+        item_sizes = output_item_sizes(self._source)
         if capture.layout is None:
             feeder = self._source
             self._detectors = [_array_detector(capture, options) for options in detectors]
@@ -101,7 +102,7 @@ class ReplayFlowgraph:
             self._detectors = [_front_end_detector(capture, feeder, each) for each in detectors]
             side_ports = (2, 3)
             for block in feeder._blocks:
-                item_sizes += block.output_signature().sizeof_stream_items()
+                item_sizes += output_item_sizes(block)
         item_sizes += [capture.num_vectors * capture.num_users] * len(detectors)
         self._num_frames = len(capture.frames)
         self._frames_per_run = _frames_per_run(item_sizes, self._num_frames)

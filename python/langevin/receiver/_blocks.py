@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from .. import _native, mimo_detector
 from .._constellation import Modulation, constellations_of
+from .._ports import output_item_sizes
 from ._layout import FrameLayout, check_layout
 from ._receiver import DEFAULT_REFINEMENTS
 
@@ -74,7 +75,7 @@ class uplink_front_end(gr.hier_block2):
         estimator = channel_estimator(
             layout, num_antennas, modulation, refinements=refinements, threads=threads
         )
-        sizes = estimator.output_signature().sizeof_stream_items()
+        sizes = output_item_sizes(estimator)
         outputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
         super().__init__("uplink_front_end", spectra.input_signature(), outputs)
         self._layout = layout
