@@ -5,7 +5,6 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +64,9 @@ class Detector:
         self._settings = make_settings(num_antennas, num_users, **options)
         self._method = self._settings.method
         if self._method in PYTHON_METHODS:
+            from .learning.baselines import load
+
+            self._scalars = load(self._method, self._settings.model)
             self._settings.method = "mmse"  # It finds the valid vectors and the noise level.
         self._core = _native.detector(self._settings)
         self._lock = threading.Lock()
@@ -127,11 +129,11 @@ class Detector:
         usable = valid.any(axis=1)
         estimates = estimate(
             self._method,
+            self._scalars,
             channels[usable],
             np.where(valid[..., None], received, 0)[usable],
             noise_var,
             users,
-            Path(self._settings.model) if self._settings.model else None,
         )[valid[usable]]
         for user, constellation in enumerate(users):
             points = constellation.points

@@ -51,7 +51,7 @@ def make_settings(
     schedule = _native.schedule.preset(preset) if isinstance(preset, str) else preset._bound()
     if screening is not None:
         assigned(schedule, screening=screening)
-    if model is None and method == "u-langevin":
+    if model is None and method in LEARNED_METHODS:
         from .learning import shipped_model
 
         model = shipped_model(method)

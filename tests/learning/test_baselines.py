@@ -46,7 +46,7 @@ def test_follows_the_published_equations(rng, method, antennas, users, modulatio
         for h, received in zip(H.astype(complex), y, strict=True)
     ]
     estimate = baselines.estimate(
-        method, 1e6 * H, 1e6 * y, 1e12 * noise_var, [constellation] * users
+        method, scalars, 1e6 * H, 1e6 * y, 1e12 * noise_var, [constellation] * users
     )
     np.testing.assert_allclose(estimate[:, 0], expected, atol=2e-3)
 
@@ -80,4 +80,4 @@ def test_refuses_bad_files(tmp_path, change, message):
     path = tmp_path / "model.json"
     path.write_text(json.dumps(json.loads(VERSION_1.read_text()) | change))
     with pytest.raises(ValueError, match=message):
-        baselines.load("oampnet", path)
+        langevin.Detector(8, 2, method="oampnet", model=path)

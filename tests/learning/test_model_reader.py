@@ -110,9 +110,9 @@ def test_a_fuzzed_model_is_refused_or_gives_constellation_points(rng, tmp_path, 
             if binary:
                 assert np.isin(open_model(path).detect(H, y).symbols, qpsk.points).all()
             else:
-                assert np.isfinite(
-                    baselines.estimate(method, H, y, noise_var, [qpsk] * 2, path)
-                ).all()
+                scalars = baselines.load(method, path)
+                estimate = baselines.estimate(method, scalars, H, y, noise_var, [qpsk] * 2)
+                assert np.isfinite(estimate).all()
             accepted += 1
         except ValueError as error:
             refusals.append(str(error))

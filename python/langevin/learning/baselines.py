@@ -16,7 +16,6 @@ import numpy as np
 
 from .._constellation import Constellation
 from .._files import PathLike
-from . import shipped_model
 from ._spectral import Array, Spectral, axis_levels, decompose, denoise
 
 __all__: list[str] = []
@@ -93,14 +92,13 @@ def load(method: str, path: PathLike) -> np.ndarray:
 
 def estimate(
     method: str,
+    scalars: np.ndarray,
     H: np.ndarray,
     y: np.ndarray,
     noise_var: float,
     constellations: Sequence[Constellation],
-    model: PathLike | None = None,
 ) -> np.ndarray:
     """Soft estimates [F, S, U] of the symbols, from finite H [F, R, U] and y [F, S, R]."""
-    scalars = load(method, shipped_model(method) if model is None else model)
     levels = axis_levels([constellation.points for constellation in constellations])
     (channels, antennas, users), symbols = H.shape, y.shape[1]
     result = np.empty((channels, symbols, users), np.complex64)
