@@ -18,7 +18,6 @@ detector_settings completed(detector_settings settings)
 {
     require_range("num_antennas", settings.num_antennas, 1, max_antennas);
     require_range("num_users", settings.num_users, 1, max_users);
-    require_range("threads", settings.threads, 0, max_threads);
     require_range("width", settings.width, 1, max_width);
     require(settings.node_limit > 0, "node_limit must be positive, not ", settings.node_limit);
     require(settings.budget >= 0, "budget must be 0 (no limit) or more, not ", settings.budget);

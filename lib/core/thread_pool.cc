@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "core/thread_pool.h"
 
+#include "core/require.h"
+
+#include <gnuradio/langevin/detector.h>
+
 #include <sched.h>
 #include <unsupported/Eigen/CXX11/ThreadPool>
 
@@ -115,7 +119,10 @@ private:
     Eigen::ThreadPool d_pool; // Last, so that its threads end first.
 };
 
-thread_pool::thread_pool(int threads) : d_size(threads > 0 ? threads : usable_cores()) {}
+thread_pool::thread_pool(int threads) : d_size(threads > 0 ? threads : usable_cores())
+{
+    require_range("threads", threads, 0, max_threads);
+}
 
 thread_pool::~thread_pool() = default;
 

@@ -11,7 +11,8 @@ namespace gr::langevin {
 class thread_pool
 {
 public:
-    /// 0 is one thread per core that this process may use.
+    /// 0 is one thread per core that this process may use. Throws std::invalid_argument if the
+    /// count is out of range.
     explicit thread_pool(int threads);
     ~thread_pool();
     thread_pool(const thread_pool&) = delete;

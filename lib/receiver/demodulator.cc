@@ -107,7 +107,7 @@ struct demodulator::workspace {
 
 demodulator::demodulator(frame_shape shape, int threads)
     : d_shape(std::move(shape)),
-      d_pool(checked_threads(threads)),
+      d_pool(threads),
       d_idle_lens(d_shape.slots, d_shape.layout.slot_len),
       d_lost_slots(d_shape.slots)
 {

@@ -47,7 +47,7 @@ link_setup::link_setup(frame_shape frame,
                        const std::vector<constellation>& constellations,
                        int threads)
     : shape(std::move(frame)),
-      pool(checked_threads(threads)),
+      pool(threads),
       smoothing(shape),
       slicers(make_slicers(constellations, shape.users))
 {

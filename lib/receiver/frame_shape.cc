@@ -150,12 +150,6 @@ frame_shape::frame_shape(frame_layout description, int num_antennas)
     tones = list_tones(layout);
 }
 
-int checked_threads(int threads)
-{
-    require_range("threads", threads, 0, max_threads);
-    return threads;
-}
-
 int frame_shape::guard_len() const { return std::min(layout.cp_len, 3 * fft_size / 8); }
 
 int frame_shape::shift_for(double delay) const

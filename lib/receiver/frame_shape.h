@@ -54,9 +54,6 @@ struct frame_shape {
     std::vector<tone> tones; ///< in order of frequency
 };
 
-/// Returns `threads`, or throws std::invalid_argument if no pool can have so many.
-int checked_threads(int threads);
-
 /// What the front end hands to the channel estimator; the float type is const for reading.
 template <typename Sample, typename Float>
 struct basic_spectra {
