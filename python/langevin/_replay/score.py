@@ -90,7 +90,7 @@ class Score:
 
     def _sent(self, decisions: Decisions) -> np.ndarray:
         if self.reference is None:
-            return np.full(len(self.users), UNKNOWN) + np.zeros_like(decisions.labels[0][..., :1])
+            return np.full((*decisions.labels[0].shape[:-1], len(self.users)), UNKNOWN)
         frames = zip(decisions.frames, decisions.labels[0], strict=True)
         return np.array([self.reference.labels(*frame) for frame in frames])[..., self.users]
 

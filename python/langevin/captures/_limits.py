@@ -4,8 +4,10 @@
 import math
 from collections.abc import Sequence
 
-MAX_ANTENNAS = 1024
-MAX_USERS = 512
+from .. import _native
+
+MAX_ANTENNAS: int = _native.max_antennas
+MAX_USERS: int = _native.max_users
 MAX_FFT_SIZE = 8192
 MAX_SLOTS = 4096
 MAX_FRAMES = 100_000_000
