@@ -2,7 +2,8 @@
 # The code is compiled once, into object libraries. The Python extension links them directly, so
 # that it can reach internals which the shared library does not export.
 
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS core/*.cc kernels/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS
+    support/*.cc kernels/*.cc linalg/*.cc modulation/*.cc noise/*.cc detect/*.cc coding/*.cc)
 add_library(langevin-core OBJECT ${core_sources})
 target_include_directories(langevin-core PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
 target_link_libraries(langevin-core PUBLIC Eigen3::Eigen hwy::hwy Threads::Threads)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.langevin import _native
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -87,3 +88,11 @@ def run_flowgraph():
             pytest.fail(f"the flowgraph did not finish in {timeout} s")
 
     return run
+
+@pytest.fixture(params=_native.simd_targets())
+def simd_target(request):
+    """Runs the test on every instruction set that this machine has."""
+    _native.select_simd_target(request.param)
+    assert _native.simd_target() == request.param
+    yield
+    _native.select_simd_target("")

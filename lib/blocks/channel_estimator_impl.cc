@@ -72,11 +72,9 @@ public:
 
         std::vector<tag_t> tags;
         get_tags_in_window(tags, 1, 0, 1);
-        for (const tag_t& tag : tags) {
-            for (unsigned port = 0; port < outputs.size(); ++port) {
+        for (const tag_t& tag : tags)
+            for (unsigned port = 0; port < outputs.size(); ++port)
                 add_item_tag(port, tag);
-            }
-        }
         return 1;
     }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/detector_messages.h"
 
-#include "core/require.h"
+#include "support/require.h"
 
 #include <array>
 #include <cmath>
@@ -16,7 +16,7 @@ using pmt::pmt_t;
 
 struct counter {
     const char* name;
-    std::int64_t statistics::*field;
+    std::int64_t statistics::* field;
 };
 
 constexpr std::array<counter, 7> counters{ {

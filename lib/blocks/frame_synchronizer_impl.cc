@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/receiver_ports.h"
-#include "receiver/frame_finder.h"
+#include "receiver/sync/frame_finder.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -66,9 +66,8 @@ private:
         for (int port = 0; port < detail()->ninputs(); ++port) {
             const auto reader = detail()->input(port);
             const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0) {
+            if (reader->done() && reader->items_available() == 0)
                 return true;
-            }
         }
         return false;
     }
@@ -77,9 +76,8 @@ private:
     {
         const double slip = std::remainder(static_cast<double>(start - d_last_start),
                                            static_cast<double>(d_layout.frame_len));
-        if (d_frames++ > 0 && std::abs(slip) > 2 * d_layout.cp_len + 2) {
+        if (d_frames++ > 0 && std::abs(slip) > 2 * d_layout.cp_len + 2)
             ++d_relocks;
-        }
         d_last_start = start;
         add_item_tag(0, nitems_written(0), pmt::mp("frame_start"), pmt::from_long(start));
     }

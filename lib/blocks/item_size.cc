@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/item_size.h"
 
-#include "core/require.h"
+#include "support/require.h"
 
 #include <gnuradio/langevin/mimo_detector.h>
 

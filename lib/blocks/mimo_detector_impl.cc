@@ -3,7 +3,7 @@
 
 #include "blocks/detector_messages.h"
 #include "blocks/item_size.h"
-#include "core/require.h"
+#include "support/require.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -29,8 +29,7 @@ struct configuration {
 std::string printable(std::string text)
 {
     text.resize(std::min<std::size_t>(text.size(), 300));
-    std::replace_if(
-        text.begin(), text.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
+    std::replace_if(text.begin(), text.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
     return text;
 }
 
@@ -169,7 +168,7 @@ private:
     }
 
     template <typename T>
-    void set(T detector_settings::*field, const T& value)
+    void set(T detector_settings::* field, const T& value)
     {
         update([&](detector_options& options) {
             options.settings.*field = value;

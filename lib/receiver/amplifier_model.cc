@@ -26,9 +26,8 @@ Eigen::ArrayXXcd amplifier_model::distort(const Eigen::ArrayXXcd& points, int po
     Eigen::ArrayXXcd spectra(points.rows(), points.cols());
     for (Eigen::Index s = 0; s < points.cols(); ++s) {
         std::fill_n(d_to_time.get_inbuf(), d_size, sample());
-        for (Eigen::Index k = 0; k < points.rows(); ++k) {
+        for (Eigen::Index k = 0; k < points.rows(); ++k)
             d_to_time.get_inbuf()[bin_of(k)] = sample(scale * points(k, s));
-        }
         d_to_time.execute();
         std::transform(
             d_to_time.get_outbuf(),
@@ -36,9 +35,8 @@ Eigen::ArrayXXcd amplifier_model::distort(const Eigen::ArrayXXcd& points, int po
             d_to_frequency.get_inbuf(),
             [&](sample x) { return x * (power == 2 ? std::norm(x) : std::sqrt(std::norm(x))); });
         d_to_frequency.execute();
-        for (Eigen::Index k = 0; k < points.rows(); ++k) {
+        for (Eigen::Index k = 0; k < points.rows(); ++k)
             spectra(k, s) = d_to_frequency.get_outbuf()[bin_of(k)];
-        }
     }
     return spectra;
 }
@@ -59,9 +57,8 @@ void amplifier_model::fit(user_symbols& symbols)
     Eigen::ArrayXXcd compression = symbols.compression;
     for (const int power : { 2, 1 }) {
         Eigen::ArrayXXcd term = distort(symbols.mean, power);
-        for (const auto& earlier : terms) {
+        for (const auto& earlier : terms)
             term -= inner(earlier, term) / inner(earlier, earlier).real() * earlier;
-        }
         compression += inner(term, error) / inner(term, term).real() * term;
         terms.push_back(std::move(term));
     }

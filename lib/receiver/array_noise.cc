@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/array_noise.h"
 
-#include "core/shrinkage.h"
+#include "noise/shrinkage.h"
 
 namespace gr::langevin {
 
@@ -20,11 +20,9 @@ array_noise::array_noise(const Eigen::ArrayXf& scale)
       d_left_over(Eigen::ArrayXf::Zero(scale.size())),
       d_absorbed(d_left_over)
 {
-    for (int antenna = 0; antenna < scale.size(); ++antenna) {
-        if (scale(antenna) > 0) {
+    for (int antenna = 0; antenna < scale.size(); ++antenna)
+        if (scale(antenna) > 0)
             d_live.push_back(antenna);
-        }
-    }
 }
 
 matched_vectors array_noise::match(const antenna_view& channel, const antenna_view& received) const
@@ -52,18 +50,16 @@ void array_noise::observe(const antenna_view& channel,
         multiply(channel, dense::cholesky(count * soft.sent_cov).cast<std::complex<float>>());
     const Eigen::ArrayXf left_over = row_energies(residual);
     const Eigen::ArrayXf absorbed = row_energies(doubt);
-    if (!std::isfinite(left_over.sum() + absorbed.sum())) {
+    if (!std::isfinite(left_over.sum() + absorbed.sum()))
         return;
-    }
     d_vectors += count;
     d_left_over += left_over;
     d_absorbed += absorbed;
     if (full) {
         antenna_matrix both(channel.rows(), residual.cols() + doubt.cols());
         both << residual, doubt;
-        if (d_scatter.size() == 0) {
+        if (d_scatter.size() == 0)
             d_scatter.setZero(channel.rows(), channel.rows());
-        }
         d_scatter += multiply_adjoint(both, both);
     }
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/soft_equalizer.h"
+#include "noise/soft_equalizer.h"
 #include "receiver/products.h"
 
 namespace gr::langevin {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/demodulator.h"
 
-#include "receiver/pilot_matcher.h"
+#include "receiver/sync/pilot_matcher.h"
 #include "receiver/products.h"
 
 #include <Eigen/Core>
@@ -38,9 +38,8 @@ using samples_view = Eigen::Map<Eigen::VectorXcf>;
 /// Undoes a carrier offset within one window and keeps the phase at its middle.
 Eigen::VectorXcf counter_rotation(double cycles, int size)
 {
-    if (std::abs(cycles) * size < harmless_offset) {
+    if (std::abs(cycles) * size < harmless_offset)
         return {};
-    }
     return Eigen::VectorXcf::NullaryExpr(size, [&](Eigen::Index time) {
         const double from_middle = static_cast<double>(time) - 0.5 * size;
         return std::polar(1.0F, static_cast<float>(-two_pi * cycles * from_middle));
@@ -92,9 +91,8 @@ struct demodulator::workspace {
 
     const sample* spectrum(const Eigen::VectorXcf& rotation)
     {
-        if (rotation.size() > 0) {
+        if (rotation.size() > 0)
             window.array() *= rotation.array();
-        }
         transform.execute();
         return transform.get_outbuf();
     }
@@ -114,25 +112,20 @@ demodulator::demodulator(frame_shape shape, int threads)
     const frame_layout& layout = d_shape.layout;
     // Training symbols that follow one another without a prefix share a double one.
     const int prefix = layout.cp_len * (layout.pilot_stride == d_shape.fft_size ? 2 : 1);
-    for (const auto* windows : { &layout.pilots, &layout.symbols }) {
-        for (const auto [slot, start] : *windows) {
+    for (const auto* windows : { &layout.pilots, &layout.symbols })
+        for (const auto [slot, start] : *windows)
             d_idle_lens[slot] = std::min(d_idle_lens[slot], start - prefix);
-        }
-    }
-    for (int worker = 0; worker < d_pool.size(); ++worker) {
+    for (int worker = 0; worker < d_pool.size(); ++worker)
         d_workspaces.push_back(std::make_unique<workspace>(d_shape));
-    }
     std::vector<bool> occupied(d_shape.fft_size);
     d_inverse_training.resize(static_cast<Eigen::Index>(d_shape.tones.size()));
     for (Eigen::Index k = 0; k < d_inverse_training.size(); ++k) {
         occupied[d_shape.tones[k].bin] = true;
         d_inverse_training(k) = 1.0F / d_shape.layout.training[d_shape.tones[k].bin];
     }
-    for (int bin = 1; bin < d_shape.fft_size; ++bin) { // bin 0 holds the radio's DC offset
-        if (!occupied[bin]) {
+    for (int bin = 1; bin < d_shape.fft_size; ++bin) // bin 0 holds the radio's DC offset
+        if (!occupied[bin])
             d_empty_bins.push_back(bin);
-        }
-    }
 }
 
 demodulator::~demodulator() = default;
@@ -155,9 +148,8 @@ void demodulator::read(int antenna, frame_layout::position from, int count, samp
     } else {
         std::copy_n(static_cast<const sample*>(d_samples) + first, inside, out + before);
     }
-    if (d_dc_offsets[antenna] != sample() && !d_lost_slots[from.slot]) {
+    if (d_dc_offsets[antenna] != sample() && !d_lost_slots[from.slot])
         Eigen::Map<Eigen::ArrayXcf>(out + before, inside) -= d_dc_offsets[antenna];
-    }
 }
 
 bool demodulator::is_blank(int slot, int antenna) const
@@ -173,25 +165,19 @@ void demodulator::find_live_antennas()
     std::vector<bool> lost(d_shape.antennas);
     for (int slot = 0; slot < d_shape.slots; ++slot) {
         std::vector<int> blank;
-        for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
-            if (is_blank(slot, antenna)) {
+        for (int antenna = 0; antenna < d_shape.antennas; ++antenna)
+            if (is_blank(slot, antenna))
                 blank.push_back(antenna);
-            }
-        }
         // A slot that no antenna has is an absent user, not a fault of the antennas.
         d_lost_slots[slot] = blank.size() == lost.size();
-        if (!d_lost_slots[slot]) {
-            for (const int antenna : blank) {
+        if (!d_lost_slots[slot])
+            for (const int antenna : blank)
                 lost[antenna] = true;
-            }
-        }
     }
     d_live.clear();
-    for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
-        if (!lost[antenna]) {
+    for (int antenna = 0; antenna < d_shape.antennas; ++antenna)
+        if (!lost[antenna])
             d_live.push_back(antenna);
-        }
-    }
     d_scouts.clear();
     d_others.clear();
     for (std::size_t index = 0; index < d_live.size(); ++index) {
@@ -227,9 +213,8 @@ demodulator::carrier demodulator::measure_carrier(int user, workspace& work) con
         near.add(pilot, length);
         far.add(pilot, length);
     }
-    if (!near.is_significant() || far.information < least_information) {
+    if (!near.is_significant() || far.information < least_information)
         return {};
-    }
     const double expected = std::arg(near.turn) * far.lag / near.lag;
     const double angle = expected + std::remainder(std::arg(far.turn) - expected, two_pi);
     const double scale = 1 / (two_pi * far.lag);
@@ -240,9 +225,8 @@ void demodulator::find_timing()
 {
     const frame_layout& layout = d_shape.layout;
     d_timing = { std::vector<int>(d_shape.antennas), std::vector<int>(d_shape.users) };
-    if (layout.max_offset == 0) {
+    if (layout.max_offset == 0)
         return;
-    }
     std::vector<arrival> arrivals(static_cast<std::size_t>(d_shape.users) * d_shape.antennas);
     std::vector<float> quality(d_shape.users);
     std::vector<double> cycles(d_shape.users);
@@ -274,9 +258,8 @@ void demodulator::find_timing()
         const bool turns = std::abs(rough.cycles) * d_shape.pilot_len() > 0.1 &&
                            rough.cycles * rough.cycles > 16 * rough.variance;
         cycles[user] = turns ? rough.cycles : 0;
-        for (const int antenna : d_scouts) {
+        for (const int antenna : d_scouts)
             quality[user] += search(user, antenna, work.matcher);
-        }
     });
 
     std::vector<int> guides(d_shape.users);
@@ -341,9 +324,8 @@ void demodulator::transform_pilot(int user, workspace& work, const spectra& outp
     const Eigen::ArrayXcf factors =
         d_inverse_training * d_shape.delay_response(d_shape.shift_for(d_timing.user_delays[user]));
     sample* estimates = output.pilots + user * tones * d_shape.antennas;
-    if (static_cast<int>(d_live.size()) < d_shape.antennas) {
+    if (static_cast<int>(d_live.size()) < d_shape.antennas)
         std::fill_n(estimates, tones * d_shape.antennas, sample());
-    }
     for (const int antenna : d_live) {
         read(antenna, pilot_window(user, antenna), d_shape.pilot_len(), work.pilot.data());
         work.window = multiply(
@@ -355,9 +337,8 @@ void demodulator::transform_pilot(int user, workspace& work, const spectra& outp
             estimates[k * d_shape.antennas + antenna] =
                 spectrum[d_shape.tones[k].bin] * factors(static_cast<Eigen::Index>(k));
         }
-        for (const int bin : d_empty_bins) {
+        for (const int bin : d_empty_bins)
             d_empty_power[user * d_shape.antennas + antenna] += std::norm(spectrum[bin]);
-        }
     }
 }
 
@@ -367,18 +348,16 @@ void demodulator::transform_symbol(int symbol, double cycles, workspace& work, s
     const auto start = d_shape.layout.symbols[symbol];
     const std::size_t tones = d_shape.tones.size();
     sample* values = output + symbol * tones * d_shape.antennas;
-    if (static_cast<int>(d_live.size()) < d_shape.antennas) {
+    if (static_cast<int>(d_live.size()) < d_shape.antennas)
         std::fill_n(values, tones * d_shape.antennas, sample());
-    }
     for (const int antenna : d_live) {
         read(antenna,
              { start.slot, start.sample + d_timing.windows[antenna] },
              d_shape.fft_size,
              work.window.data());
         const sample* spectrum = work.spectrum(rotation);
-        for (std::size_t k = 0; k < tones; ++k) {
+        for (std::size_t k = 0; k < tones; ++k)
             values[k * d_shape.antennas + antenna] = spectrum[d_shape.tones[k].bin];
-        }
     }
 }
 
@@ -389,9 +368,8 @@ void demodulator::process(const void* samples, sample_type type, const spectra& 
     d_dc_offsets.assign(d_shape.antennas, sample());
     find_live_antennas();
     find_timing();
-    for (const int antenna : d_live) {
+    for (const int antenna : d_live)
         d_dc_offsets[antenna] = measure_dc_offset(antenna);
-    }
     d_empty_power.assign(static_cast<std::size_t>(d_shape.users) * d_shape.antennas, 0);
     d_pool.for_each(d_shape.users, [&](std::int64_t user, int worker) {
         transform_pilot(static_cast<int>(user), *d_workspaces[worker], output);

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/thread_pool.h"
+#include "support/thread_pool.h"
 #include "receiver/frame_shape.h"
-#include "receiver/window_placement.h"
+#include "receiver/sync/window_placement.h"
 
 #include <memory>
 #include <vector>

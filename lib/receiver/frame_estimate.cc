@@ -33,11 +33,9 @@ symbol_at(const frame_shape& shape, const const_spectra& input, int symbol)
 std::vector<int> heard_symbols(const frame_shape& shape, const const_spectra& input)
 {
     std::vector<int> heard;
-    for (int symbol = 0; symbol < shape.symbols; ++symbol) {
-        if (!symbol_at(shape, input, symbol).isZero(0)) {
+    for (int symbol = 0; symbol < shape.symbols; ++symbol)
+        if (!symbol_at(shape, input, symbol).isZero(0))
             heard.push_back(symbol);
-        }
-    }
     return heard;
 }
 
@@ -56,9 +54,8 @@ link_setup::link_setup(frame_shape frame,
         first_points.push_back(points.points()[0]);
         trackers.emplace_back(shape, user, points);
     }
-    for (int worker = 0; worker < pool.size(); ++worker) {
+    for (int worker = 0; worker < pool.size(); ++worker)
         amplifiers.push_back(std::make_unique<amplifier_model>(shape));
-    }
 }
 
 frame_estimate::frame_estimate(link_setup& setup, const const_spectra& input)
@@ -81,11 +78,9 @@ frame_estimate::frame_estimate(link_setup& setup, const const_spectra& input)
         d_received.middleCols(s * d_tones, d_tones) =
             scale_rows(symbol_at(d_shape, input, d_heard[s]), d_survey.scale);
     }
-    for (int user = 0; user < d_shape.users; ++user) {
-        if (d_survey.pilot_noise(user) > 0) {
+    for (int user = 0; user < d_shape.users; ++user)
+        if (d_survey.pilot_noise(user) > 0)
             d_present.push_back(user);
-        }
-    }
     for_each_present([&](int user, int) {
         d_channel.middleCols(user * d_tones, d_tones) =
             d_survey.is_smooth
@@ -126,9 +121,8 @@ void frame_estimate::recall_known_tones(user_symbols& symbols) const
 Eigen::VectorXd frame_estimate::distortions() const
 {
     Eigen::VectorXd values = Eigen::VectorXd::Zero(d_shape.users);
-    for (const int user : d_present) {
+    for (const int user : d_present)
         values(user) = d_users[user].distortion;
-    }
     return values;
 }
 
@@ -137,9 +131,8 @@ matched_vectors frame_estimate::linear_part(Eigen::Index k) const
     matched_vectors vectors = d_matched[k];
     if (d_compressed) {
         dense::matrix sent = dense::matrix::Zero(d_shape.users, d_symbols);
-        for (const int user : d_present) {
+        for (const int user : d_present)
             sent.row(user) = d_gains.row(user).array() * d_users[user].compression.row(k);
-        }
         vectors.matched -= dense::product(vectors.gram, sent);
     }
     return vectors;
@@ -171,21 +164,18 @@ void frame_estimate::infer(int rounds)
             }
         }
     });
-    for (const int user : d_present) {
+    for (const int user : d_present)
         recall_known_tones(d_users[user]);
-    }
 }
 
 void frame_estimate::acquire_users(const const_spectra& input)
 {
     std::vector<int> sending;
-    for (const int user : d_present) {
-        if (is_silent(d_users[user])) {
+    for (const int user : d_present)
+        if (is_silent(d_users[user]))
             d_channel.middleCols(user * d_tones, d_tones).setZero();
-        } else {
+        else
             sending.push_back(user);
-        }
-    }
     d_present = std::move(sending);
     for_each_present([&](int user, int) {
         gain_tracker& tracker = d_setup.trackers[user];
@@ -205,16 +195,13 @@ void frame_estimate::follow_users(bool fit_amplifiers)
         const soft_slicer& slicer = d_setup.slicers[user];
         d_setup.trackers[user].follow(symbols);
         d_gains.row(user) = d_setup.trackers[user].gains();
-        if (fit_amplifiers) {
+        if (fit_amplifiers)
             d_setup.amplifiers[worker]->fit(symbols);
-        }
 
         std::vector<noisy_symbol> seen;
-        for (Eigen::Index index = 0; index < symbols.seen.size(); index += stride) {
-            if (d_shape.tones[index % d_tones].data_index >= 0) {
+        for (Eigen::Index index = 0; index < symbols.seen.size(); index += stride)
+            if (d_shape.tones[index % d_tones].data_index >= 0)
                 seen.push_back({ symbols.seen(index), symbols.seen_var(index) });
-            }
-        }
         symbols.distortion = slicer.excess_variance(seen, symbols.distortion);
         if (fit_amplifiers) {
             symbol_beliefs beliefs =
@@ -303,9 +290,8 @@ void frame_estimate::update_channel()
 double frame_estimate::doubt() const
 {
     double sum = 0;
-    for (const int user : d_present) {
+    for (const int user : d_present)
         sum += d_users[user].variance.mean();
-    }
     return sum / static_cast<double>(d_present.size());
 }
 

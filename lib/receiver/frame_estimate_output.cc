@@ -62,9 +62,8 @@ void frame_estimate::write(const link_outputs& output) const
 {
     const Eigen::Index points =
         Eigen::Index{ d_shape.symbols } * d_shape.subcarriers * d_shape.users;
-    if (output.equalized != nullptr) {
+    if (output.equalized != nullptr)
         std::fill_n(output.equalized, points, sample());
-    }
     if (!has_users() || d_symbols < d_shape.symbols) {
         std::fill_n(output.channel, points * d_shape.users, sample());
         std::fill_n(output.received, points, sample());
@@ -72,9 +71,8 @@ void frame_estimate::write(const link_outputs& output) const
     const Eigen::ArrayXf unscale = (d_survey.scale > 0).select(d_survey.scale.inverse(), 0);
     d_setup.pool.for_each(d_tones, [&](std::int64_t k, int) {
         const Eigen::Index subcarrier = d_shape.tones[k].data_index;
-        if (subcarrier >= 0 && has_users()) {
+        if (subcarrier >= 0 && has_users())
             write_tone(k, output);
-        }
         if (subcarrier >= 0 && output.antenna_channel != nullptr) {
             Eigen::Map<row_major>(output.antenna_channel +
                                       subcarrier * d_shape.antennas * d_shape.users,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/frame_shape.h"
 
-#include "core/require.h"
+#include "support/require.h"
 
 #include <gnuradio/langevin/detector.h>
 
@@ -57,15 +57,13 @@ void check_times(const frame_shape& shape)
     require_range("pilot_repeats", layout.pilot_repeats, 1, layout.slot_len);
     require_range(
         "pilot_stride", layout.pilot_stride, shape.fft_size, shape.fft_size + layout.cp_len);
-    for (const std::int64_t time : layout.slot_times) {
+    for (const std::int64_t time : layout.slot_times)
         require_range<std::int64_t>("a slot's time", time, 0, layout.frame_len - layout.slot_len);
-    }
     const std::int64_t pilot_len =
         std::int64_t{ layout.pilot_repeats - 1 } * layout.pilot_stride + shape.fft_size;
     require_range<std::int64_t>("the length of a pilot", pilot_len, 1, max_pilot_len);
-    for (const auto where : layout.pilots) {
+    for (const auto where : layout.pilots)
         check_position(shape, "a pilot", where, pilot_len);
-    }
     std::int64_t previous = -1;
     for (const auto where : layout.symbols) {
         check_position(shape, "a data symbol", where, shape.fft_size);
@@ -109,9 +107,8 @@ std::vector<tone> list_tones(const frame_layout& layout)
                 " is listed twice or is empty in the training symbol");
         return tones[std::exchange(unclaimed[bin], -1)];
     };
-    for (int index = 0; index < count(layout.data_bins); ++index) {
+    for (int index = 0; index < count(layout.data_bins); ++index)
         claim(layout.data_bins[index]).data_index = index;
-    }
     require(layout.tracking_bins.size() == layout.tracking_values.size(),
             "there are ",
             layout.tracking_bins.size(),
@@ -162,9 +159,8 @@ int frame_shape::shift_for(double delay) const
 Eigen::ArrayXcf frame_shape::delay_response(int delay) const
 {
     Eigen::ArrayXcf response = Eigen::ArrayXcf::Ones(count(tones));
-    for (int k = 0; delay != 0 && k < count(tones); ++k) {
+    for (int k = 0; delay != 0 && k < count(tones); ++k)
         response(k) = sample(std::polar(1.0, -two_pi * delay * tones[k].frequency / fft_size));
-    }
     return response;
 }
 

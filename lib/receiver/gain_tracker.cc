@@ -20,9 +20,8 @@ gain_tracker::gain_tracker(const frame_shape& shape, int user, const constellati
       d_pilot_time(static_cast<double>(shape.time_of(shape.layout.pilots[user])) +
                    0.5 * (shape.pilot_len() - shape.fft_size))
 {
-    for (const std::complex<double> point : points.points()) {
+    for (const std::complex<double> point : points.points())
         d_fourth_moment += point * point * point * point;
-    }
     d_has_tracking_tones = std::any_of(shape.tones.begin(),
                                        shape.tones.end(),
                                        [](const tone& used) { return std::norm(used.known) > 0; });
@@ -52,9 +51,8 @@ gain_tracker::measure_tracking_tones(const user_symbols& symbols) const
         --freedom;
     }
     // Distortion is not known yet, but it shows in how the tones disagree.
-    for (measurement& measured : measurements) {
+    for (measurement& measured : measurements)
         measured.variance *= std::max(1.0, scatter / std::max(freedom, 1.0));
-    }
     return measurements;
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/link_estimator.h"
 
-#include "core/require.h"
+#include "support/require.h"
 #include "receiver/frame_estimate.h"
 
 #include <algorithm>
@@ -82,9 +82,8 @@ link_estimator::process(const const_spectra& input, int refinements, const link_
     estimate.write(output);
     link_report report = estimate.report();
     report.refinements = refined;
-    if (output.valid != nullptr) {
+    if (output.valid != nullptr)
         std::copy(report.valid.begin(), report.valid.end(), output.valid);
-    }
     return report;
 }
 

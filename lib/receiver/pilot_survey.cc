@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/pilot_survey.h"
 
-#include "core/shrinkage.h"
+#include "noise/shrinkage.h"
 
 #include <algorithm>
 #include <cmath>
@@ -81,9 +81,8 @@ pilot_survey::pilot_survey(const frame_shape& shape,
         }
     }
     is_smooth = 2 * rough_antennas <= static_cast<int>(sound.size());
-    if (!is_smooth) {
+    if (!is_smooth)
         noise.colwise() = floor.max(signal.rowwise().mean() / max_snr);
-    }
 
     const double spread = std::sqrt(1.0 / smoothing.smooth_size() + 1.0 / smoothing.rough_size());
     const auto stands_out = [&](double ratio, double links, double threshold) {
@@ -98,9 +97,8 @@ pilot_survey::pilot_survey(const frame_shape& shape,
         }
     }
     live_antennas = static_cast<int>(live.size());
-    if (live.empty()) {
+    if (live.empty())
         return;
-    }
 
     const Eigen::ArrayXd measured = noise(live, Eigen::all).rowwise().mean();
     const Eigen::ArrayXd level =
@@ -112,9 +110,8 @@ pilot_survey::pilot_survey(const frame_shape& shape,
         const Eigen::ArrayXd weights = noise(sound, Eigen::all).rowwise().mean().inverse();
         const double ratio =
             (signal(sound, user) * weights).sum() / (noise(sound, user) * weights).sum();
-        if (stands_out(ratio, static_cast<double>(sound.size()), user_threshold)) {
+        if (stands_out(ratio, static_cast<double>(sound.size()), user_threshold))
             pilot_noise(user) = user_noise / gain;
-        }
     }
 }
 

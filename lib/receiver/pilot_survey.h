@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/thread_pool.h"
+#include "support/thread_pool.h"
 #include "receiver/frame_shape.h"
 #include "receiver/smoother.h"
 

@@ -64,9 +64,8 @@ Eigen::ArrayXf row_energies(const antenna_view& a)
 {
     const auto parts = parts_of(a);
     Eigen::ArrayXf sums = Eigen::ArrayXf::Zero(parts.rows());
-    for (Eigen::Index column = 0; column < a.cols(); ++column) {
+    for (Eigen::Index column = 0; column < a.cols(); ++column)
         sums += parts.col(column).square();
-    }
     return sums.reshaped(2, a.rows()).colwise().sum().transpose();
 }
 
@@ -76,11 +75,9 @@ antenna_matrix scale_rows(const antenna_view& a, const Eigen::ArrayXf& factors)
     const Eigen::ArrayXf doubled = factors.transpose().replicate(2, 1).reshaped();
     Eigen::Map<Eigen::ArrayXXf>(reinterpret_cast<float*>(scaled.data()), 2 * a.rows(), a.cols()) =
         parts_of(a).colwise() * doubled;
-    for (Eigen::Index row = 0; row < a.rows(); ++row) {
-        if (factors(row) == 0) {
+    for (Eigen::Index row = 0; row < a.rows(); ++row)
+        if (factors(row) == 0)
             scaled.row(row).setZero();
-        }
-    }
     return scaled;
 }
 

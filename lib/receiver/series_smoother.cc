@@ -64,9 +64,8 @@ wander likeliest_wander(const std::vector<reading>& readings, std::vector<readin
         interval = std::min(interval, readings[i].time - readings[i - 1].time);
     }
     wander best;
-    if (readings.size() < 2) {
+    if (readings.size() < 2)
         return best;
-    }
     const double scale = std::max(steps / static_cast<double>(readings.size() - 1), noise);
     double lowest = std::numeric_limits<double>::infinity();
     for (const double walk : { 0.0, 0.01, 0.1, 0.7 }) {
@@ -88,9 +87,8 @@ wander likeliest_wander(const std::vector<reading>& readings, std::vector<readin
 std::vector<double> smooth_series(std::vector<reading> readings, double slope_var)
 {
     const double slope = fit_slope(readings, slope_var);
-    for (reading& point : readings) {
+    for (reading& point : readings)
         point.value -= slope * point.time;
-    }
     std::vector<reading> levels(readings.size());
     const wander model = likeliest_wander(readings, levels);
     filter(readings, model, levels);

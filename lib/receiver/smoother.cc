@@ -31,9 +31,8 @@ matrix pick_paths(const matrix& covariance, const matrix& paths, double threshol
     Eigen::Index count = 0;
     for (; count < picked.cols(); ++count) {
         Eigen::Index best = 0;
-        if (!((norms > least_norm).select(energies / norms, 0).maxCoeff(&best) > threshold)) {
+        if (!((norms > least_norm).select(energies / norms, 0).maxCoeff(&best) > threshold))
             break;
-        }
         const matrix pick = dense::product(outside, paths.col(best)).normalized();
         const matrix pull = dense::product(outside, dense::product(covariance, pick));
         const Eigen::ArrayXcd overlaps = dense::product(rows, pick);
@@ -96,9 +95,8 @@ smoother::smoother(const frame_shape& shape)
 
 antenna_matrix smoother::shifted_basis(const band& part, int shift) const
 {
-    if (shift == 0) {
+    if (shift == 0)
         return part.basis;
-    }
     return d_shape.delay_response(-shift)
                .segment(part.first_tone, part.basis.rows())
                .matrix()
@@ -130,9 +128,8 @@ smoother::denoise(const antenna_matrix& smooth, double noise_var, int antennas, 
         const matrix covariance =
             adjoint_multiply(values, values).cast<std::complex<double>>() / (noise_var * antennas);
         const matrix picked = pick_paths(covariance, part.paths, 1 + 3 / std::sqrt(antennas));
-        if (picked.cols() == 0) {
+        if (picked.cols() == 0)
             continue;
-        }
         const auto modes = dense::decompose_hermitian(
             dense::adjoint_product(picked, dense::product(covariance, picked)));
         const double aspect = static_cast<double>(picked.cols()) / antennas;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "core/dense.h"
+#include "linalg/dense.h"
 #include "receiver/frame_shape.h"
 #include "receiver/products.h"
 

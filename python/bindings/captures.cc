@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The per-sample part of reading a capture: gathering its chunks, and turning their byte order.
-#include "core/require.h"
+#include "support/require.h"
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "core/alphabet.h"
-#include "core/require.h"
-#include "core/spectral_annealer.h"
+#include "modulation/alphabet.h"
+#include "support/require.h"
+#include "detect/langevin/spectral_annealer.h"
 #include "kernels/machine.h"
 
 #include <gnuradio/langevin/detector.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "core/require.h"
-#include "core/unfolded_dynamic.h"
+#include "support/require.h"
+#include "detect/learned/unfolded_dynamic.h"
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/receiver_ports.h"
-#include "core/require.h"
+#include "support/require.h"
 #include "receiver/demodulator.h"
 #include "receiver/link_estimator.h"
 
@@ -33,9 +33,8 @@ frame_layout layout_of(const py::object& layout)
     const auto read_positions = [&](const char* name, std::vector<frame_layout::position>& field) {
         std::vector<std::pair<int, int>> pairs;
         read(layout, name, pairs);
-        for (const auto& [slot, start] : pairs) {
+        for (const auto& [slot, start] : pairs)
             field.push_back({ slot, start });
-        }
     };
     frame_layout result;
     const py::object tones = layout.attr("tones");
@@ -62,10 +61,10 @@ py::array_t<T> array_of(const std::vector<T>& values)
 }
 
 /// The front end and the channel estimator, without a flowgraph.
-class frame_receiver
+class bound_receiver
 {
 public:
-    frame_receiver(const frame_shape& shape,
+    bound_receiver(const frame_shape& shape,
                    const std::vector<constellation>& constellations,
                    int refinements,
                    int threads)
@@ -185,14 +184,14 @@ void bind_receiver(py::module_& module)
              py::arg("refinements"),
              "Applies from the next frame.");
 
-    py::class_<frame_receiver>(module, "frame_receiver")
+    py::class_<bound_receiver>(module, "frame_receiver")
         .def(py::init([](const py::object& layout,
                          int antennas,
                          const constellations& points,
                          int refinements,
                          int threads) {
-            return std::make_unique<frame_receiver>(
+            return std::make_unique<bound_receiver>(
                 frame_shape(layout_of(layout), antennas), points, refinements, threads);
         }))
-        .def("process", &frame_receiver::process);
+        .def("process", &bound_receiver::process);
 }

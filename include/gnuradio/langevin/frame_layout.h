@@ -30,6 +30,16 @@ struct frame_layout {
     int pilot_stride = 0;
     std::vector<position> symbols; ///< each data symbol, in order of time
     int max_offset = 0;            ///< samples by which the signal may be early or late
+
+    /// [U][FFT size]: each user's own training symbol, 0 where it is silent. Users may share a
+    /// position if they share no bin. Empty if all send `training`, which always marks the bins
+    /// in use.
+    std::vector<std::complex<float>> pilot_values;
+    /// Further symbols, beside `pilots` and `symbols`, of which all is known.
+    std::vector<position> known_symbols;
+    std::vector<std::complex<float>> known_values; ///< [known symbol][U][FFT size]
+    /// A window holds its spectrum, from the lowest frequency up, instead of samples.
+    bool frequency_domain = false;
 };
 
 enum class sample_type {

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 _MAGIC = b"ULANGEVN"
 _HEADER = struct.Struct("<8sI8s9I4f")
 
-# The limits of the reader, lib/core/unfolded_model.cc.
+# The limits of the reader, lib/detect/learned/unfolded_model.cc.
 _MAX_MODEL_BYTES = 256 << 20
 _MAXIMA = {"levels": 256, "steps_per_level": 1024, "trajectories": 1024}
 _MAX_WIDTH = 4096

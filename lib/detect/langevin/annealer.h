@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "linalg/factored_channel.h"
+#include "kernels/scoring.h"
+
+#include <gnuradio/langevin/schedule.h>
+
+#include <cmath>
+#include <cstdint>
+
+namespace gr::langevin {
+
+struct anneal_request {
+    int vector;
+    int steps_per_level;
+    std::uint64_t seed;
+    /// The anneal may stop once it has a metric below this.
+    float good_enough;
+};
+
+/// A Langevin dynamic.
+class annealer
+{
+public:
+    virtual ~annealer() = default;
+
+    /// The work that all vectors of the channel share.
+    virtual void prepare(factored_channel& channel) = 0;
+    /// Leaves each trajectory's answer in `found`; returns the trajectory-steps taken.
+    virtual std::int64_t anneal(factored_channel& channel,
+                                const anneal_request& request,
+                                kernels::scored_points& found) = 0;
+};
+
+/// The noise of one level: geometric from the first to the last.
+inline double level_sigma(const schedule& plan, int level)
+{
+    const double progress = plan.levels > 1 ? level / (plan.levels - 1.0) : 1.0;
+    return plan.sigma_first * std::pow(plan.sigma_last / plan.sigma_first, progress);
+}
+
+} // namespace gr::langevin

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "receiver/frame_report.h"
+#include "receiver/frame_shape.h"
+
+#include <gnuradio/langevin/detector.h>
+
+#include <memory>
+
+namespace gr::langevin {
+
+struct receiver_settings {
+    /// Its antennas and users are the frame's, whatever it says.
+    detector_settings detector;
+    int refinements = 8;
+};
+
+/// Where to write a frame's results. Null outputs are not computed.
+struct frame_outputs {
+    decisions decided;           ///< [S][K][...]; an absent user has label 0 and LLRs of 0
+    sample* equalized = nullptr; ///< [S][K][U], unbiased MMSE
+    sample* channel = nullptr;   ///< [K][R][U], after an unscaled FFT
+};
+
+/// The whole receiver, from one frame's samples to decisions. Frames are independent of one
+/// another. Bad settings throw std::invalid_argument; bad samples never throw. One call at a time.
+class frame_receiver
+{
+public:
+    frame_receiver(const frame_shape& shape, const receiver_settings& settings);
+    ~frame_receiver();
+
+    const frame_shape& shape() const;
+    const receiver_settings& settings() const;
+    int bits_per_vector() const;
+
+    /// `samples` is [slot][R][slot_len]. With the seed, `number` selects the random numbers.
+    /// The report lasts until the next call.
+    const frame_report& detect(const void* samples,
+                               sample_type type,
+                               std::uint64_t number,
+                               const frame_outputs& output);
+
+    const stage_times& times() const;
+
+private:
+    class impl;
+    std::unique_ptr<impl> d_impl;
+};
+
+} // namespace gr::langevin
