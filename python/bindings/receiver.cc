@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "layout.h"
+
 #include "blocks/receiver_ports.h"
 #include "support/require.h"
 #include "receiver/demodulator.h"
+#include "receiver/frame_receiver.h"
 #include "receiver/link_estimator.h"
 
 #include <gnuradio/langevin/channel_estimator.h>
@@ -19,40 +22,6 @@ namespace py = pybind11;
 using namespace gr::langevin;
 
 namespace {
-
-/// From the Python class FrameLayout.
-frame_layout layout_of(const py::object& layout)
-{
-    const auto read = [](const py::object& owner, const char* name, auto& field) {
-        try {
-            field = owner.attr(name).cast<std::decay_t<decltype(field)>>();
-        } catch (const py::cast_error&) {
-            require(false, "the layout's ", name, " is out of range or of the wrong type");
-        }
-    };
-    const auto read_positions = [&](const char* name, std::vector<frame_layout::position>& field) {
-        std::vector<std::pair<int, int>> pairs;
-        read(layout, name, pairs);
-        for (const auto& [slot, start] : pairs)
-            field.push_back({ slot, start });
-    };
-    frame_layout result;
-    const py::object tones = layout.attr("tones");
-    read(tones, "training", result.training);
-    read(tones, "data_bins", result.data_bins);
-    read(tones, "tracking_bins", result.tracking_bins);
-    read(tones, "tracking_values", result.tracking_values);
-    read(layout, "cp_len", result.cp_len);
-    read(layout, "slot_len", result.slot_len);
-    read(layout, "slot_times", result.slot_times);
-    read(layout, "frame_len", result.frame_len);
-    read(layout, "pilot_repeats", result.pilot_repeats);
-    read(layout, "pilot_stride", result.pilot_stride);
-    read(layout, "max_offset", result.max_offset);
-    read_positions("pilots", result.pilots);
-    read_positions("symbols", result.symbols);
-    return result;
-}
 
 template <typename T>
 py::array_t<T> array_of(const std::vector<T>& values)
@@ -136,10 +105,65 @@ private:
     std::mutex d_mutex;
 };
 
-sample_type type_named(const std::string& name)
+py::dict describe(const frame_report& report)
 {
-    require(name == "fc32" || name == "sc16", "sample_type must be fc32 or sc16, not ", name);
-    return name == "fc32" ? sample_type::fc32 : sample_type::sc16;
+    py::dict result;
+    result["valid"] = py::array_t<bool>(static_cast<py::ssize_t>(report.valid.size()),
+                                        reinterpret_cast<const bool*>(report.valid.data()));
+    result["estimated_ser"] = array_of(report.estimated_ser);
+    result["noise_var"] = array_of(report.noise_var);
+    result["distortion"] = array_of(report.distortion);
+    result["compression"] = array_of(report.compression);
+    result["carrier_offset"] = array_of(report.carrier_offset);
+    result["timing"] = array_of(report.timing);
+    result["delay"] = array_of(report.delay);
+    result["refinements"] = report.refinements;
+    result["lost_packets"] = report.lost_packets;
+    result["dropped_antennas"] = report.dropped_antennas;
+    result["clipped_samples"] = report.clipped_samples;
+    py::dict notes;
+    for (const note& each : report.notes)
+        notes[py::str(each.kind)] = each.text;
+    result["notes"] = notes;
+    return result;
+}
+
+sample_type checked_type(const frame_shape& shape, const py::array& samples)
+{
+    const auto type = samples.dtype().kind() == 'i' ? sample_type::sc16 : sample_type::fc32;
+    const std::int64_t bytes = std::int64_t{ shape.slots } * shape.antennas *
+                               shape.layout.slot_len * bytes_per_sample(type);
+    require(samples.nbytes() == bytes && (samples.flags() & py::array::c_style) != 0,
+            "a frame is ",
+            bytes,
+            " contiguous bytes, not ",
+            samples.nbytes());
+    return type;
+}
+
+py::dict detect(frame_receiver& self, const py::array& samples, bool soft)
+{
+    const frame_shape& shape = self.shape();
+    const sample_type type = checked_type(shape, samples);
+    py::array_t<sample> symbols({ shape.symbols, shape.subcarriers, shape.users });
+    py::array_t<std::uint8_t> indices({ shape.symbols, shape.subcarriers, shape.users });
+    py::array_t<float> llr({ shape.symbols, shape.subcarriers, soft ? self.bits_per_vector() : 0 });
+    frame_outputs output;
+    output.decided.indices = indices.mutable_data();
+    output.decided.symbols = symbols.mutable_data();
+    output.decided.llr = soft ? llr.mutable_data() : nullptr;
+    const frame_report* report = nullptr;
+    {
+        const void* data = samples.data();
+        const py::gil_scoped_release no_gil;
+        report = &self.detect(data, type, 0, output);
+    }
+    py::dict result = describe(*report);
+    result["symbols"] = symbols;
+    result["indices"] = indices;
+    result["llr"] = soft ? py::object(llr) : py::none();
+    result["statistics"] = py::cast(report->counts, py::return_value_policy::copy);
+    return result;
 }
 
 } // namespace
@@ -184,7 +208,25 @@ void bind_receiver(py::module_& module)
              py::arg("refinements"),
              "Applies from the next frame.");
 
-    py::class_<bound_receiver>(module, "frame_receiver")
+    py::class_<frame_receiver>(module, "frame_receiver")
+        .def(py::init(
+            [](const py::object& layout, const detector_settings& detector, int refinements) {
+                receiver_settings settings;
+                settings.detector = detector;
+                settings.refinements = refinements;
+                return std::make_unique<frame_receiver>(
+                    frame_shape(layout_of(layout), detector.num_antennas), settings);
+            }))
+        .def("detect", &detect)
+        .def("times", [](const frame_receiver& self) {
+            const stage_times& times = self.times();
+            return std::map<std::string, double>{ { "ofdm", times.ofdm },
+                                                  { "pilots", times.pilots },
+                                                  { "tracking", times.tracking },
+                                                  { "detection", times.detection } };
+        });
+
+    py::class_<bound_receiver>(module, "frame_processor")
         .def(py::init([](const py::object& layout,
                          int antennas,
                          const constellations& points,

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The OFDM uplink receiver: from antenna samples to the detector's inputs."""
+"""The OFDM uplink receiver: from antenna samples to decisions."""
 
 from ._blocks import channel_estimator, frame_synchronizer, ofdm_front_end, uplink_front_end
 from ._burst import find_burst
 from ._layout import FrameLayout, TonePlan
-from ._receiver import ReceivedFrame, Receiver
+from ._receiver import DetectedFrame, ReceivedFrame, Receiver
 from ._transmit import modulate
 
 __all__ = [
+    "DetectedFrame",
     "FrameLayout",
     "ReceivedFrame",
     "Receiver",

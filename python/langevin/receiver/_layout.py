@@ -97,6 +97,10 @@ class FrameLayout:
     pilot_stride: int
     symbols: Sequence[tuple[int, int]]
     max_offset: int
+    pilot_values: np.ndarray | None = None
+    known_symbols: Sequence[tuple[int, int]] = ()
+    known_values: np.ndarray | None = None
+    frequency_domain: bool = False
 
     @property
     def num_users(self) -> int:

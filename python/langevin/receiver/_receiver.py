@@ -3,13 +3,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .._constellation import Modulation, constellations_of
+from .._constellation import Modulation
+from .._detect import Statistics
+from .._settings import make_settings
 from ._layout import FrameLayout, check_layout
 
 DEFAULT_REFINEMENTS = 8
@@ -50,8 +54,50 @@ class ReceivedFrame:
     refinements: int
 
 
+@dataclass(frozen=True, eq=False)
+class DetectedFrame:
+    """One frame's decisions, and how far to trust them.
+
+    Attributes:
+        symbols: [S, K, U], points of the constellation.
+        indices: [S, K, U], their labels.
+        llr: [S, K, bits of all users] with `soft=True`, positive for 1.
+        valid: [U], False for a user who is absent, and so has label 0 and LLRs of 0.
+        estimated_ser: [U], the share of wrong symbols to expect; 1 for an absent user.
+        notes: What is wrong with the frame: a sentence for each kind of fault.
+        lost_packets: Slots of single antennas that were blank or corrupt.
+        dropped_antennas: Antennas that were left out of the whole frame.
+        clipped_samples: Samples of the data symbols that were at the converters' limit.
+        statistics: The detector's counts.
+
+    The others are those of `ReceivedFrame`.
+    """
+
+    symbols: NDArray[np.complex64]
+    indices: NDArray[np.uint8]
+    llr: NDArray[np.float32] | None
+    valid: NDArray[np.bool_]
+    estimated_ser: NDArray[np.float32]
+    notes: dict[str, str]
+    lost_packets: int
+    dropped_antennas: int
+    clipped_samples: int
+    statistics: Statistics
+    noise_var: NDArray[np.float32]
+    distortion: NDArray[np.float32]
+    compression: NDArray[np.float32]
+    carrier_offset: NDArray[np.float32]
+    timing: NDArray[np.float32]
+    delay: NDArray[np.float32]
+    refinements: int
+
+
 class Receiver:
-    """What `ofdm_front_end` and `channel_estimator` do, for one frame at a time."""
+    """From samples to decisions, one frame at a time. `options` are those of `Detector`.
+
+    A frame is complex [slot, antenna, sample], or int16 with a last axis of I and Q. A frame of
+    one slot may leave out the first axis.
+    """
 
     def __init__(
         self,
@@ -61,18 +107,33 @@ class Receiver:
         *,
         refinements: int = DEFAULT_REFINEMENTS,
         threads: int = 0,
+        **options: Any,
     ) -> None:
-        points = [each._bound for each in constellations_of(modulation)]
-        self._bound = _native.frame_receiver(
-            check_layout(layout), num_antennas, points, refinements, threads
+        users = check_layout(layout).num_users
+        settings = make_settings(
+            num_antennas, users, modulation=modulation, threads=threads, **options
+        )
+        self._bound = _native.frame_receiver(layout, settings, refinements)
+        self._processor = _native.frame_processor(
+            layout, num_antennas, settings.constellations, refinements, threads
         )
         self._shape = (layout.num_slots, num_antennas, layout.slot_len)
+        self._lock = threading.Lock()
+
+    def detect(self, samples: ArrayLike, soft: bool = False) -> DetectedFrame:
+        """Decide every user's symbols; with `soft`, give LLRs too."""
+        frame = self._as_frame(samples)
+        with self._lock:
+            found = self._bound.detect(frame, bool(soft))
+        counts = found["statistics"]
+        found["statistics"] = Statistics(*(getattr(counts, f.name) for f in fields(Statistics)))
+        return DetectedFrame(**found)
 
     def process(self, samples: ArrayLike) -> ReceivedFrame:
-        """`samples` is complex [slot, antenna, sample], or int16 with a last axis of I and Q.
+        """Stop before the detector, and give its inputs."""
+        return ReceivedFrame(**self._processor.process(self._as_frame(samples)))
 
-        A frame of one slot may leave out the first axis.
-        """
+    def _as_frame(self, samples: ArrayLike) -> NDArray[Any]:
         frame = np.asarray(samples)
         is_sc16 = frame.dtype.kind == "i" and frame.dtype.itemsize == 2
         if not is_sc16 and frame.dtype.kind != "c":
@@ -80,5 +141,4 @@ class Receiver:
         shape = (*self._shape, 2) if is_sc16 else self._shape
         if shape not in (frame.shape, (1, *frame.shape)):
             raise ValueError(f"a frame of this layout has the shape {shape}, not {frame.shape}")
-        frame = np.ascontiguousarray(frame, np.int16 if is_sc16 else np.complex64)
-        return ReceivedFrame(**self._bound.process(frame))
+        return np.ascontiguousarray(frame, np.int16 if is_sc16 else np.complex64)
