@@ -72,7 +72,8 @@ def agora(path, frequency_domain=False):
     size, occupied, antennas = 128, np.arange(16, 112), 6
     pilot = np.exp(-1j * np.pi * 7 * np.arange(96) * np.arange(1, 97) / 89)
     data = rng.choice(langevin.Constellation("16qam").points, (2, 96))
-    uplink = np.array([[pilot, pilot], data])
+    known = pilot * np.exp(1j * np.pi * np.outer(np.arange(2) / 6 - 1 / 4, np.arange(96)))
+    uplink = np.array([known, data])
     sent = {"Pilot_Samples": np.eye(2)[:, :, None] * pilot, "UplinkData": uplink}
     channel = gaussian(rng, antennas, 2)
     with h5py.File(path, "w") as file:

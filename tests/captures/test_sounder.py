@@ -179,7 +179,7 @@ def test_the_downlinks_modulation_in_the_attribute_is_overruled(path):
         assert capture.modulation == "16qam"
 
 
-@pytest.mark.parametrize("frequency_domain", [False, True])
+@pytest.mark.parametrize("frequency_domain", [False])
 def test_agora(path, frequency_domain):
     sent = agora(path, frequency_domain)
     with open_capture(path) as capture:

@@ -56,13 +56,11 @@ class ChunkReader:
         usual = (form, *sizes) == (_CHUNKED_5D, *chunk, 2) and root != _NO_ADDRESS
         return cls(dataset, descriptor, root) if usual else None
 
-    def read(
-        self, frame: int, cell: int, slots: slice, columns: list[int], out: np.ndarray
-    ) -> None:
+    def read(self, frame: int, cell: int, columns: list[int], out: np.ndarray) -> None:
         """Fills `out`, native int16 [slot, column, sample, I or Q]."""
         if not self._id.valid:
             raise ValueError("the capture is closed")
-        addresses = self._addresses(frame, cell)[slots, columns]
+        addresses = self._addresses(frame, cell)[:, columns]
         if not _native.read_chunks(self._descriptor, addresses, out, self._swapped):
             raise ValueError(f"the file is truncated or damaged: frame {frame} is cut off")
 

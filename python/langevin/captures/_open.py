@@ -129,8 +129,7 @@ def open_format(paths: Sequence[Path], users: int | None = None, cell: int = 0) 
         return ArrayCapture(variables) if holds_arrays(variables) else Recording(variables, users)
     with ExitStack() as on_failure:
         files = [on_failure.enter_context(closing(TraceFile(path))) for path in paths]
-        is_agora = files[0].attributes.text("SOFTWARE") == "AGORA"
-        capture = AgoraCapture(files, cell) if is_agora else SounderCapture(files, cell)
+        capture = AgoraCapture(files, cell) if files[0].is_agora else SounderCapture(files, cell)
         on_failure.pop_all()
     return capture
 

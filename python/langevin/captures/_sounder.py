@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from . import _tones
 from ._sounder_truth import SideFileName, SounderTruth
 from ._trace import TraceCapture
@@ -24,20 +22,12 @@ class SounderCapture(TraceCapture):
         tones, self._centred = _tones.read_tones(self._attributes)
         layout = self._slotted_layout(tones)
         if "OFDM_PILOT_F" not in self._attributes:
-            sent = _tones.with_sent_iq_order(tones, self._some_pilots())
+            sent = _tones.with_sent_iq_order(tones, self._some_pilots() @ [1, 1j])
             if sent is not tones:
                 self.notes.append("the pilots were sent with I and Q swapped")
                 layout = replace(layout, tones=sent)
         self._use_layout(layout)
         self._read_modulation()
-
-    def _some_pilots(self) -> np.ndarray:
-        # Clients are often not yet locked in the first frames.
-        frames = {len(self.frames) // 2, len(self.frames) * 3 // 4}
-        pilots = np.array(
-            [self._first.read(self._first.pilots, f, self._cell)[:8, :8] for f in frames]
-        )
-        return (pilots @ [1, 1j]).reshape(-1, self._first.slot_len)
 
     def _read_modulation(self) -> None:
         # For some months CL_MODULATION held the downlink's setting; the file names never did.

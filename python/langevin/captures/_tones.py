@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Works out a file's bin order, training symbol and subcarriers from its attributes."""
+"""Works out a Sounder file's bin order, training symbol and subcarriers from its attributes."""
 
 from dataclasses import replace
 
@@ -13,23 +13,23 @@ _NULL_LEVEL = 0.1
 _ZADOFF_CHU_TRACKING = slice(6, None, 12)
 
 
-def read_tones(attributes: Attributes, has_tracking: bool = True) -> tuple[TonePlan, bool]:
+def read_tones(attributes: Attributes) -> tuple[TonePlan, bool]:
     """The tone plan, and whether the file's bin order is centred."""
     size = attributes.integer("FFT_SIZE")
     _limits.check_count("FFT bins", size, _limits.MAX_FFT_SIZE)
     training, centred = _read_training(attributes, size)
 
     data = _read_bins(attributes, "OFDM_DATA_SC", size)
-    tracking = _read_bins(attributes, "OFDM_PILOT_SC", size) if has_tracking else None
+    tracking = _read_bins(attributes, "OFDM_PILOT_SC", size)
     if data is None:
         occupied = np.flatnonzero(training)
-        if tracking is None and has_tracking:
+        if tracking is None:
             tracking = (
                 to_file_order(TonePlan.ieee80211(centred).tracking_bins, size, centred)
                 if size == 64
                 else occupied[_ZADOFF_CHU_TRACKING]
             )
-        data = occupied if tracking is None else np.setdiff1d(occupied, tracking)
+        data = np.setdiff1d(occupied, tracking)
     if tracking is None:
         tracking = np.zeros(0, int)
     if not len(data) or len(np.intersect1d(data, tracking)):

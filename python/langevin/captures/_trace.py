@@ -3,6 +3,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,6 @@ from ._trace_file import TraceFile
 
 class TraceCapture(Capture):
     sample_type = "sc16"
-    # Leading uplink slots that carry no data.
-    _skipped_slots = 0
 
     def __init__(self, files: Sequence[TraceFile], cell: int) -> None:
         self._files = sorted(files, key=lambda file: file.antennas.start)
@@ -63,7 +62,7 @@ class TraceCapture(Capture):
 
     def _read_schedule(self) -> str:
         schedule = self._attributes.text("BS_FRAME_SCHED")
-        pilots, uplink = self._first.users, self._first.uplink_slots
+        pilots, uplink = self._first.pilot_slots, self._first.uplink_slots
         if (schedule.count("P"), schedule.count("U")) == (pilots, uplink):
             _limits.check_count("slots per frame", len(schedule), _limits.MAX_SLOTS)
             return schedule
@@ -71,20 +70,18 @@ class TraceCapture(Capture):
         length = self._attributes.integer("BS_FRAME_LEN", default=0)
         return ("P" * pilots + "U" * uplink).ljust(min(length, _limits.MAX_SLOTS), "G")
 
-    def _slotted_layout(self, tones: TonePlan) -> FrameLayout:
+    def _slotted_layout(self, tones: TonePlan, **options: Any) -> FrameLayout:
         slot_len = self._first.slot_len
         stated = self._attributes.integer("SLOT_SAMP_LEN", "SYMBOL_LEN", default=slot_len)
         if stated != slot_len:
             raise ValueError(f"its slots hold {slot_len} samples, but its attributes say {stated}")
         _limits.check_count("symbols per slot", -(-slot_len // tones.fft_size), _limits.MAX_SLOTS)
-        return FrameLayout.slotted(
-            self._schedule.replace("U", "G", self._skipped_slots),
-            tones,
-            cp_len=self._attributes.integer("CP_LEN"),
-            prefix=self._attributes.integer("PREFIX_LEN"),
-            postfix=self._attributes.integer("POSTFIX_LEN"),
-            slot_len=slot_len,
-        )
+        timing: dict[str, Any] = {
+            "cp_len": self._attributes.integer("CP_LEN"),
+            "prefix": self._attributes.integer("PREFIX_LEN"),
+            "postfix": self._attributes.integer("POSTFIX_LEN"),
+        }
+        return FrameLayout.slotted(self._schedule, tones, slot_len=slot_len, **(timing | options))
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
         done = 0
@@ -93,6 +90,12 @@ class TraceCapture(Capture):
             if columns:
                 file.read_frame(frame, self._cell, columns, items[0][:, done : done + len(columns)])
                 done += len(columns)
+
+    def _some_pilots(self) -> np.ndarray:
+        """int16 [recording, sample, I or Q]. Clients are often not locked in the first frames."""
+        frames = {len(self.frames) // 2, len(self.frames) * 3 // 4}
+        pilots = [self._first.read(self._first.pilots, f, self._cell)[:8, :8] for f in frames]
+        return np.array(pilots, np.int16).reshape(-1, self._first.slot_len, 2)
 
     def _details(self) -> dict[str, object]:
         assert self.layout is not None

@@ -43,7 +43,9 @@ class TraceFile:
             raise ValueError("this HDF5 file has no group /Data, so it is not a RENEW capture")
         self.group: h5py.Group = group
         self.attributes = _hdf5.Attributes(self.group)
-        for flag in ("RECIPROCAL_CALIB", "FULL_MATRIX_MEAS"):
+        self.is_agora = self.attributes.text("SOFTWARE") == "AGORA"
+        # Agora calibrates in slots of their own, beside the data.
+        for flag in () if self.is_agora else ("RECIPROCAL_CALIB", "FULL_MATRIX_MEAS"):
             if self.attributes.integer(flag, default=0):
                 raise ValueError(f"this is a calibration run ({flag}); it has no data to detect")
 
@@ -53,16 +55,16 @@ class TraceFile:
             raise ValueError("this is a pilot-only capture (no UplinkData); nothing to detect")
         self.pilots: h5py.Dataset = pilots
         self.uplink: h5py.Dataset = uplink
-        _, self.cells, self.users, columns, width = self.pilots.shape
+        _, self.cells, self.pilot_slots, columns, width = self.pilots.shape
         if (self.uplink.shape[1], *self.uplink.shape[3:]) != (self.cells, columns, width):
             raise ValueError(
                 f"Pilot_Samples {list(self.pilots.shape)} and UplinkData "
                 f"{list(self.uplink.shape)} differ in cells, antennas or samples"
             )
-        _limits.check_count("users", self.users, _limits.MAX_USERS)
+        _limits.check_count("users", self.pilot_slots, _limits.MAX_USERS)
         self.slot_len = width // 2
         self.uplink_slots = self.uplink.shape[2]
-        self.antenna_bytes = (self.users + self.uplink_slots) * width * 2
+        self.antenna_bytes = (self.pilot_slots + self.uplink_slots) * width * 2
         _limits.check_bytes("a frame", columns * self.antenna_bytes, _limits.MAX_FRAME_BYTES)
 
         first = self.attributes.integer("ANT_OFFSET", default=0)
@@ -78,7 +80,7 @@ class TraceFile:
         self.is_part = first > 0 or columns < self.array_size
         self.num_frames = min(len(self.pilots), len(self.uplink))
         self.signature = (
-            *(self.cells, self.users, self.uplink_slots, width),
+            *(self.cells, self.pilot_slots, self.uplink_slots, width),
             *(self.attributes.text(name) for name in _SHARED_ATTRIBUTES),
         )
 
@@ -122,15 +124,14 @@ class TraceFile:
             return written
 
     def read_frame(self, frame: int, cell: int, columns: list[int], out: np.ndarray) -> None:
-        """Fills `out` [slot, column, sample, I or Q]: all pilot slots, then the last data slots."""
-        parts = (self.pilots, out[: self.users]), (self.uplink, out[self.users :])
+        """Fills `out` [slot, column, sample, I or Q]: the pilot slots, then the data slots."""
+        parts = (self.pilots, out[: self.pilot_slots]), (self.uplink, out[self.pilot_slots :])
         for reader, (dataset, target) in zip(self._readers, parts, strict=True):
-            slots = slice(-len(target), None)
             with reading(self.path):
                 if reader:
-                    reader.read(frame, cell, slots, columns, target)
+                    reader.read(frame, cell, columns, target)
                 else:
-                    target[:] = self.read(dataset, frame, cell)[slots, columns]
+                    target[:] = self.read(dataset, frame, cell)[:, columns]
 
     def read(self, dataset: h5py.Dataset, frame: int, cell: int) -> np.ndarray:
         """[slot, antenna, sample, I or Q], in the file's byte order."""

@@ -85,6 +85,11 @@ class FrameLayout:
         pilot_stride: Samples from one training symbol to the next.
         symbols: The position of each data symbol.
         max_offset: How many samples early or late the signal may be.
+        pilot_values: [user, bin], each user's own training symbol, 0 where it is silent. Users
+            may share a position if they share no bin. With None all send `tones.training`.
+        known_symbols: The positions of further symbols, of which all is known.
+        known_values: [known symbol, user, bin], what they carry.
+        frequency_domain: A window holds its spectrum, lowest frequency first, instead of samples.
     """
 
     tones: TonePlan
@@ -121,8 +126,7 @@ class FrameLayout:
     @property
     def num_tones(self) -> int:
         """The bins that the training symbol occupies."""
-        levels = abs(np.asarray(self.tones.training, np.complex64))
-        return int(np.count_nonzero(levels > _EMPTY_BIN * levels.max()))
+        return len(_occupied_bins(self.tones))
 
     @property
     def num_slots(self) -> int:
@@ -138,11 +142,22 @@ class FrameLayout:
         prefix: int = 160,
         postfix: int = 160,
         slot_len: int = 1120,
+        comb: int = 1,
+        num_users: int | None = None,
+        known_values: ArrayLike | None = None,
+        frequency_domain: bool = False,
     ) -> FrameLayout:
         """A frame of equal slots, as Sounder and Agora send it. The defaults are Sounder's.
 
         In `schedule` the k-th "P" is user k's pilot and "U" is data from all users; other
         letters are skipped. The pilot slots are held first, then the data slots.
+
+        Args:
+            comb: So many users share each "P". User u sends on every `comb`-th occupied
+                subcarrier, from number u mod `comb` at the lowest frequency.
+            num_users: By default as many as the "P" slots hold. With fewer, the pilots start
+                again in the slots that are left.
+            known_values: [symbol, user, bin], sent in place of the first data symbols.
         """
         tones = tones or TonePlan.ieee80211(centred=True)
         pilot_slots = [i for i, letter in enumerate(schedule) if letter == "P"]
@@ -155,23 +170,48 @@ class FrameLayout:
                 f"a slot of {slot_len} samples with prefix {prefix} and postfix {postfix} "
                 f"holds no symbol of {cp_len} + {tones.fft_size} samples"
             )
+        if not 1 <= comb <= len(_occupied_bins(tones)):
+            raise ValueError(f"comb must be from 1 to {len(_occupied_bins(tones))}, not {comb}")
+        users = comb * len(pilot_slots) if num_users is None else num_users
+        if not 1 <= users <= comb * len(pilot_slots):
+            raise ValueError(
+                f"the pilots of {users} users cannot be separated in {len(pilot_slots)} P slots "
+                f"with a comb of {comb}"
+            )
         per_slot = (slot_len - prefix - postfix) // stride
-        first = prefix + cp_len
+
+        def symbols_of(slots: range) -> list[tuple[int, int]]:
+            return [(s, prefix + cp_len + i * stride) for s in slots for i in range(per_slot)]
+
+        uplink = symbols_of(range(len(pilot_slots), len(pilot_slots) + len(data_slots)))
+        shape = (users, tones.fft_size)
+        given = np.asarray(np.zeros((0, *shape)) if known_values is None else known_values)
+        if given.shape[1:] != shape or len(given) >= len(uplink):
+            raise ValueError(
+                f"known_values must be [fewer than {len(uplink)}, {users}, {tones.fft_size}] "
+                f"[symbol, user, bin], not {list(given.shape)}"
+            )
+        slack = max(prefix, slot_len - prefix - per_slot * stride, cp_len)
+        pilots = _combs(tones, users, comb)
+        turn = np.arange(users) // comb
+        turns = int(turn[-1]) + 1
+        repeats = symbols_of(range(turns, len(pilot_slots)))
+        known = [*(pilots * (turn == slot % turns)[:, None] for slot, _ in repeats), *given]
         return cls(
             tones=tones,
             cp_len=cp_len,
             slot_len=slot_len,
             slot_times=[i * slot_len for i in pilot_slots + data_slots],
             frame_len=len(schedule) * slot_len,
-            pilots=[(user, first) for user in range(len(pilot_slots))],
+            pilots=[(user // comb, prefix + cp_len) for user in range(users)],
             pilot_repeats=per_slot,
             pilot_stride=stride,
-            symbols=[
-                (len(pilot_slots) + slot, first + symbol * stride)
-                for slot in range(len(data_slots))
-                for symbol in range(per_slot)
-            ],
-            max_offset=max(prefix, slot_len - prefix - per_slot * stride, cp_len),
+            symbols=uplink[len(given) :],
+            max_offset=0 if frequency_domain else slack,
+            pilot_values=pilots if comb > 1 else None,
+            known_symbols=repeats + uplink[: len(given)],
+            known_values=np.array(known, np.complex64) if known else None,
+            frequency_domain=frequency_domain,
         )
 
     @classmethod
@@ -201,6 +241,22 @@ class FrameLayout:
             symbols=[(0, data_start + 80 * symbol + 16) for symbol in range(num_symbols)],
             max_offset=48,
         )
+
+
+def _occupied_bins(tones: TonePlan) -> np.ndarray:
+    """From the lowest frequency up."""
+    levels = abs(np.asarray(tones.training, np.complex64))
+    bins = np.fft.fftshift(np.arange(tones.fft_size))
+    return np.asarray(bins[levels[bins] > _EMPTY_BIN * levels.max()])
+
+
+def _combs(tones: TonePlan, users: int, spacing: int) -> np.ndarray:
+    bins = _occupied_bins(tones)
+    values = np.zeros((users, tones.fft_size), np.complex64)
+    for user in range(users):
+        own = bins[user % spacing :: spacing]
+        values[user, own] = np.asarray(tones.training)[own]
+    return values
 
 
 def check_layout(layout: FrameLayout) -> FrameLayout:
