@@ -45,6 +45,8 @@ struct frame {
     bool symbol_major = false;
     /// With the seed, selects the random numbers.
     std::uint64_t number = 0;
+    /// Null, or prior LLRs laid out like `decisions::llr`, which is then extrinsic.
+    const float* prior = nullptr;
 };
 
 /// Where to write a frame's results, in the frame's order. Null outputs are not computed.
@@ -66,6 +68,8 @@ struct statistics {
     std::int64_t unfinished = 0; ///< cut short by the budget or the node limit
     std::int64_t trajectory_steps = 0;
     double noise_var = 0; ///< given or estimated; the mean over antennas
+    /// Vectors whose samples contradict the noise level, constellation or channel given.
+    std::int64_t misfit = 0;
 };
 
 /// Detects frames of one antenna and user count. Bad settings throw std::invalid_argument;
