@@ -65,8 +65,8 @@ parameters:
     category: Tuning
     dtype: string
     default: gray
-    options: [gray, renew]
-    option_labels: [Gray, RENEW]
+    options: [gray, nr, agora, renew]
+    option_labels: [Gray, 5G NR, Agora, RENEW]
     hide: part
 -   id: screening
     label: Screening

@@ -89,6 +89,7 @@ def run_flowgraph():
 
     return run
 
+
 @pytest.fixture(params=_native.simd_targets())
 def simd_target(request):
     """Runs the test on every instruction set that this machine has."""

@@ -292,7 +292,7 @@ mimo_detector::sptr mimo_detector::make(const detector_settings& settings,
     std::vector<int> output_bytes{ per_vector("label", users, sizeof(std::uint8_t)),
                                    per_vector("point", users, sizeof(gr_complex)) };
 
-    const constellation labelling_is_known("bpsk", labelling);
+    const constellation labelling_is_known("qpsk", labelling);
     configuration initial{ { settings, noise }, std::make_shared<detector>(settings) };
     initial.core->check(noise);
     output_bytes.push_back(per_vector("LLR", initial.core->bits_per_vector(), sizeof(float)));

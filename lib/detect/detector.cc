@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/channel_worker.h"
+#include "modulation/point_scales.h"
 #include "support/require.h"
 #include "support/thread_pool.h"
 #include "noise/whitener.h"
@@ -42,15 +43,18 @@ public:
     explicit impl(const detector_settings& given)
         : settings(completed(given)),
           users(settings.constellations),
-          d_whitener(settings.num_antennas, settings.constellations),
+          d_scales(settings.constellations),
+          d_whitener(settings.num_antennas, normalised(settings.constellations)),
           d_pool(settings.threads),
           d_workers(d_pool.size())
     {
         worker(0); // refuses a bad method or model now
     }
 
-    statistics detect(const frame& input, const disturbance& noise, const decisions& output)
+    statistics detect(frame input, const disturbance& noise, const decisions& output)
     {
+        input.channel = d_scales.absorb(input.channel,
+                                        std::int64_t{ input.num_channels } * settings.num_antennas);
         for (const auto& each : d_workers)
             if (each) {
                 each->counts = {};
@@ -137,6 +141,7 @@ private:
         return total;
     }
 
+    point_scales d_scales;
     whitener d_whitener;
     thread_pool d_pool;
     std::vector<std::unique_ptr<channel_worker>> d_workers;

@@ -30,8 +30,8 @@ placement place_on_grid(const std::vector<std::complex<float>>& points)
         energy += std::norm(std::complex<double>(point)) / count;
 
     for (int real_levels = 1; real_levels <= std::min(count, max_levels); real_levels *= 2) {
-        placement placed{ { real_levels, count / real_levels }, {} };
-        const double spacing = 2 * placed.shape.unit() * std::sqrt(energy);
+        placement placed{ { real_levels, count / real_levels }, {}, std::sqrt(energy) };
+        const double spacing = 2 * placed.shape.unit() * placed.scale;
         const auto position = [&](float value, int levels) {
             const double exact = value / spacing + (levels - 1) / 2.0;
             const double whole = std::round(exact);

@@ -23,6 +23,7 @@ struct grid {
 struct placement {
     grid shape;
     std::vector<std::pair<int, int>> positions; ///< of each point
+    double scale;                               ///< the root of the points' mean energy
 };
 
 /// Finds the grid that the points fill, at any scale, or throws std::invalid_argument.

@@ -107,7 +107,10 @@ void bind_settings(py::module_& m)
 {
     py::class_<constellation>(m, "constellation")
         .def(py::init<const std::string&, const std::string&>())
-        .def_static("from_points", &constellation::from_points)
+        .def_static("from_points",
+                    py::overload_cast<const std::vector<std::complex<float>>&, bool>(
+                        &constellation::from_points))
+        .def("scale", &constellation::scale)
         .def("points", &constellation::points)
         .def("bits_per_symbol", &constellation::bits_per_symbol);
 

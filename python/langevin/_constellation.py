@@ -13,21 +13,25 @@ from . import _native
 
 
 class Constellation:
-    """A rectangular constellation of unit mean energy.
+    """A rectangular constellation, and the label of each point.
 
-    `name` is bpsk, qpsk, 16qam, 64qam or 256qam, and `labelling` "gray" or "renew".
-    The high half of a label selects the in-phase level.
+    `name` is bpsk, qpsk, 16qam, 64qam or 256qam; the points have unit mean energy.
+    With `labelling` "gray" or "renew" the high half of a label selects the in-phase level.
+    With "nr" (TS 38.211) or "agora" its bits alternate between the axes; these have no bpsk.
     """
 
     def __init__(self, name: str, labelling: str = "gray") -> None:
         self._bound = _native.constellation(str(name).lower(), str(labelling).lower())
 
     @classmethod
-    def from_points(cls, points: ArrayLike) -> Constellation:
-        """Give point i the label i. The points must fill a grid around zero, at any scale."""
+    def from_points(cls, points: ArrayLike, normalise: bool = True) -> Constellation:
+        """Give point i the label i. The points must fill a grid around zero, at any scale.
+
+        With `normalise` they are brought to unit mean energy. Without, they stay as they are.
+        """
         result = cls.__new__(cls)
         result._bound = _native.constellation.from_points(
-            np.asarray(points, complex).ravel().tolist()
+            np.asarray(points, complex).ravel().tolist(), bool(normalise)
         )
         return result
 
@@ -47,7 +51,7 @@ class Constellation:
         return hash(self.points.tobytes())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Constellation.from_points, (self.points,)
+        return Constellation.from_points, (self.points, False)
 
     def __repr__(self) -> str:
         return f"<Constellation of {len(self.points)} points>"

@@ -126,11 +126,12 @@ class Detector:
 
         users = [Constellation.from_points(c.points()) for c in self._settings.constellations]
         users *= self._settings.num_users // len(users)
+        scales = np.array([c.scale() for c in self._settings.constellations], np.float32)
         usable = valid.any(axis=1)
         estimates = estimate(
             self._method,
             self._scalars,
-            channels[usable],
+            channels[usable] * scales,
             np.where(valid[..., None], received, 0)[usable],
             noise_var,
             users,
@@ -140,6 +141,7 @@ class Detector:
             labels = np.abs(estimates[:, user, None] - points).argmin(axis=1)
             indices[valid, user] = labels
             symbols[valid, user] = points[labels]
+        symbols[valid] *= scales
 
 
 def detect(
@@ -156,7 +158,7 @@ def detect(
     seed: int = 0,
     **options: Any,
 ) -> Result:
-    """Decide x in y = H (x + e) + z, for constellations of unit mean energy.
+    """Decide x in y = H (x + e) + z.
 
     Args:
         H: channels [F, R, U], or one channel [R, U].
@@ -171,7 +173,7 @@ def detect(
         soft: also compute bit LLRs.
         threads: 0 is all cores. The result does not depend on it.
         seed: selects the random numbers.
-        **options: `labelling` ("gray" or "renew"), `screening` (overrides the preset), `budget`
+        **options: `labelling` (see `Constellation`), `screening` (overrides the preset), `budget`
             (trajectory-steps per call), `width` (kbest), `node_limit` (ml) and `model` (the file
             of a learned method).
     """
