@@ -81,6 +81,7 @@ templates:
             ${layout}, ${num_antennas}, ${modulation},
             refinements=${refinements}, threads=${threads})
     callbacks:
+    - set_modulation(${modulation})
     - set_refinements(${refinements})
 
 documentation: |-

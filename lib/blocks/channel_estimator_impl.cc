@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/block_options.h"
+#include "blocks/guarded.h"
 #include "blocks/receiver_ports.h"
 #include "receiver/link_estimator.h"
 
@@ -6,6 +8,7 @@
 #include <gnuradio/langevin/channel_estimator.h>
 
 #include <atomic>
+#include <mutex>
 
 namespace gr::langevin {
 
@@ -40,7 +43,9 @@ public:
         : gr::sync_block("channel_estimator",
                          gr::io_signature::makev(3, 3, spectra_bytes(shape)),
                          gr::io_signature::makev(2, 4, link_bytes(shape))),
-          d_estimator(shape, constellations, threads),
+          d_threads(threads),
+          d_constellations(constellations),
+          d_estimator(std::make_shared<link_estimator>(shape, constellations, threads)),
           d_refinements(refinements)
     {
         check_refinements(refinements);
@@ -54,34 +59,70 @@ public:
         d_refinements = refinements;
     }
 
+    void set_constellations(const std::vector<constellation>& constellations) override
+    {
+        const std::lock_guard lock(d_mutex);
+        if (same_points(constellations, d_constellations))
+            return;
+        d_estimator =
+            std::make_shared<link_estimator>(d_estimator->shape(), constellations, d_threads);
+        d_constellations = constellations;
+    }
+
     // One frame per call, so that the detector starts on it while this block goes on.
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        const auto output = [&](std::size_t port) {
-            return port < outputs.size() ? outputs[port] : nullptr;
-        };
-        const link_report report = d_estimator.process({ static_cast<const sample*>(inputs[0]),
-                                                         static_cast<const sample*>(inputs[1]),
-                                                         static_cast<const float*>(inputs[2]) },
-                                                       d_refinements,
-                                                       { static_cast<sample*>(output(0)),
-                                                         static_cast<sample*>(output(1)),
-                                                         static_cast<sample*>(output(2)),
-                                                         static_cast<std::uint8_t*>(output(3)) });
-        message_port_pub(d_port, describe(report, nitems_read(1)));
-
-        std::vector<tag_t> tags;
-        get_tags_in_window(tags, 1, 0, 1);
-        for (const tag_t& tag : tags)
-            for (unsigned port = 0; port < outputs.size(); ++port)
-                add_item_tag(port, tag);
+        guarded(*d_logger, "tags not carried", [&] { carry_tags(outputs.size()); });
+        if (!guarded(*d_logger, "frame not estimated", [&] { estimate(inputs, outputs); }))
+            blank_items(*this, outputs);
         return 1;
     }
 
 private:
-    link_estimator d_estimator;
+    void carry_tags(std::size_t num_outputs)
+    {
+        std::vector<tag_t> tags;
+        get_tags_in_window(tags, 1, 0, 1);
+        for (const tag_t& tag : tags) {
+            for (unsigned port = 0; port < num_outputs; ++port)
+                add_item_tag(port, tag);
+            if (pmt::eq(tag.key, d_settings_key))
+                guarded(*d_logger, "settings ignored", [&] {
+                    if (const auto constellations = modulation_in(tag.value))
+                        set_constellations(*constellations);
+                });
+        }
+    }
+
+    std::shared_ptr<link_estimator> current()
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_estimator;
+    }
+
+    void estimate(const gr_vector_const_void_star& inputs, const gr_vector_void_star& outputs)
+    {
+        const auto output = [&](std::size_t port) {
+            return port < outputs.size() ? outputs[port] : nullptr;
+        };
+        const link_report report = current()->process({ static_cast<const sample*>(inputs[0]),
+                                                        static_cast<const sample*>(inputs[1]),
+                                                        static_cast<const float*>(inputs[2]) },
+                                                      d_refinements,
+                                                      { static_cast<sample*>(output(0)),
+                                                        static_cast<sample*>(output(1)),
+                                                        static_cast<sample*>(output(2)),
+                                                        static_cast<std::uint8_t*>(output(3)) });
+        message_port_pub(d_port, describe(report, nitems_read(1)));
+    }
+
+    const int d_threads;
+    std::mutex d_mutex; ///< Guards the next two.
+    std::vector<constellation> d_constellations;
+    std::shared_ptr<link_estimator> d_estimator;
     std::atomic<int> d_refinements;
     const pmt::pmt_t d_port = pmt::mp("link");
+    const pmt::pmt_t d_settings_key = pmt::mp("settings");
 };
 
 } // namespace

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/guarded.h"
 #include "blocks/receiver_ports.h"
 #include "receiver/demodulator.h"
 
@@ -24,11 +25,15 @@ public:
     // One frame per call, so that the next block starts on it while this one goes on.
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        d_demodulator.process(inputs[0],
-                              d_type,
-                              { static_cast<sample*>(outputs[0]),
-                                static_cast<sample*>(outputs[1]),
-                                static_cast<float*>(outputs[2]) });
+        const auto transform = [&] {
+            d_demodulator.process(inputs[0],
+                                  d_type,
+                                  { static_cast<sample*>(outputs[0]),
+                                    static_cast<sample*>(outputs[1]),
+                                    static_cast<float*>(outputs[2]) });
+        };
+        if (!guarded(*d_logger, "frame not transformed", transform))
+            blank_items(*this, outputs);
         return 1;
     }
 

@@ -8,7 +8,6 @@
 #include "receiver/link_estimator.h"
 
 #include <gnuradio/langevin/channel_estimator.h>
-#include <gnuradio/langevin/frame_synchronizer.h>
 #include <gnuradio/langevin/ofdm_front_end.h>
 
 #include <pybind11/complex.h>
@@ -173,16 +172,6 @@ void bind_receiver(py::module_& module)
 {
     using constellations = std::vector<constellation>;
 
-    py::class_<frame_synchronizer, gr::block, gr::basic_block, frame_synchronizer::sptr>(
-        module, "frame_synchronizer")
-        .def(py::init([](const py::object& layout, int antennas) {
-            return frame_synchronizer::make(layout_of(layout), antennas);
-        }))
-        .def("frames", &frame_synchronizer::frames, "Frames output so far.")
-        .def("relocks",
-             &frame_synchronizer::relocks,
-             "Frames that did not begin a whole number of frames after the one before.");
-
     py::class_<ofdm_front_end, gr::sync_block, gr::block, gr::basic_block, ofdm_front_end::sptr>(
         module, "ofdm_front_end")
         .def(py::init(
@@ -203,6 +192,9 @@ void bind_receiver(py::module_& module)
             return channel_estimator::make(
                 layout_of(layout), antennas, points, refinements, threads);
         }))
+        .def("_set_constellations",
+             &channel_estimator::set_constellations,
+             py::call_guard<py::gil_scoped_release>())
         .def("set_refinements",
              &channel_estimator::set_refinements,
              py::arg("refinements"),

@@ -287,6 +287,29 @@ def test_a_refused_setter_changes_nothing(run):
     np.testing.assert_array_equal(run(block, data)[0], data.labels)
 
 
+def test_a_tag_can_switch_to_u_langevin_as_the_setter_does(run):
+    data = draw(frames=2, snr_db=15, antennas=64, users=32)
+    tagged, called = (langevin.mimo_detector(64, 32, K, S, method="zf") for _ in range(2))
+    called.set_method("u-langevin")
+    (labels,) = run(tagged, data, tags=[tag(0, "settings", {"method": "u-langevin"})])
+    np.testing.assert_array_equal(labels, run(called, data)[0])
+    assert tagged.totals()["settled_langevin"] > 0
+
+
+def test_only_a_real_change_rebuilds_the_detector(run):
+    block = langevin.mimo_detector(R, U, K, S, budget=7000)
+    block.set_modulation("16QAM")
+    block.set_preset("fast")
+    block.set_method("langevin")
+    block.set_budget(7000)
+    block.set_noise_var(0.1)
+    same = {"modulation": "16QAM", "preset": "fast", "method": "langevin", "budget": 7e3}
+    run(block, draw(), tags=[tag(1, "settings", same)])
+    assert (block.totals()["rebuilds"], block.totals()["rejected"]) == (0, 0)
+    block.set_preset("accurate")
+    assert block.totals()["rebuilds"] == 1
+
+
 def test_the_llr_output_keeps_its_size(run):
     block = langevin.mimo_detector(R, U, K, S)
     block.set_modulation("256qam")

@@ -38,6 +38,8 @@ public:
 
     /// Safe from any thread; applies from the next frame.
     virtual void set_refinements(int refinements) = 0;
+    /// Likewise. A "modulation" in a tag "settings" on input 1 does the same from its frame on.
+    virtual void set_constellations(const std::vector<constellation>& constellations) = 0;
 };
 
 } // namespace gr::langevin

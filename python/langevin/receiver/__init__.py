@@ -1,7 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM uplink receiver: from antenna samples to decisions."""
 
-from ._blocks import channel_estimator, frame_synchronizer, ofdm_front_end, uplink_front_end
+from ._blocks import (
+    channel_estimator,
+    frame_synchronizer,
+    ofdm_front_end,
+    uplink_front_end,
+    uplink_receiver,
+)
 from ._burst import find_burst
 from ._layout import FrameLayout, TonePlan
 from ._receiver import DetectedFrame, ReceivedFrame, Receiver
@@ -19,4 +25,5 @@ __all__ = [
     "modulate",
     "ofdm_front_end",
     "uplink_front_end",
+    "uplink_receiver",
 ]

@@ -3,12 +3,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from gnuradio import gr
 
-from .. import _native, mimo_detector
+from .. import _native
 from .._constellation import Modulation, constellations_of
+from .._detecting_block import DetectingBlock, c_int
+from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
 from ._layout import FrameLayout, check_layout
 from ._receiver import DEFAULT_REFINEMENTS
@@ -22,6 +25,64 @@ class frame_synchronizer(_native.frame_synchronizer):
 
     def __init__(self, layout: FrameLayout, num_antennas: int) -> None:
         super().__init__(check_layout(layout), num_antennas)
+
+
+class uplink_receiver(DetectingBlock, _native.uplink_receiver):
+    """The whole receiver: frames [slot][antenna][slot_len] of "fc32" or "sc16" in, decisions out.
+
+    `outputs` names the ports in order. Each is optional, and computed only while connected:
+
+    labels         uint8     [S][K][U]
+    points         complex64 [S][K][U]
+    llr            float32   [S][K][bits of all users]
+    equalized      complex64 [S][K][U], unbiased MMSE
+    valid          uint8     [U], 0 for a user who is absent
+    estimated_ser  float32   [U]
+
+    The message port "statistics" publishes a dictionary per frame, with the measurements of
+    `DetectedFrame`; with `tag_statistics`, it is also a tag on output 0. The message port
+    "settings", and a tag of that name, take a dictionary with any of refinements, preset,
+    modulation, method and budget. `options` are those of `Detector`.
+    """
+
+    def __init__(
+        self,
+        layout: FrameLayout,
+        num_antennas: int,
+        modulation: Modulation = "16qam",
+        *,
+        sample_type: str = "fc32",
+        refinements: int = DEFAULT_REFINEMENTS,
+        labelling: str = "gray",
+        outputs: Sequence[str] = ("labels", "points", "llr"),
+        tag_statistics: bool = False,
+        **options: Any,
+    ) -> None:
+        users = check_layout(layout).num_users
+        known = _native.receiver_output.__members__
+        if isinstance(outputs, str) or not set(outputs) <= set(known):
+            raise ValueError(f"outputs must be a list from {', '.join(known)}, not {outputs!r}")
+        super().__init__(
+            layout,
+            self._first_settings(
+                num_antennas, users, modulation=modulation, labelling=labelling, **options
+            ),
+            c_int("refinements", refinements),
+            sample_type,
+            labelling.lower(),
+            [known[name] for name in outputs],
+            bool(tag_statistics),
+        )
+
+    def set_refinements(self, refinements: int) -> None:
+        """The most rounds of re-estimation from soft decisions."""
+        self._set_refinements(c_int("refinements", refinements))
+
+    def totals(self) -> dict[str, Any]:
+        """The counts summed so far, each user's mean "estimated_ser", and the first "notes"."""
+        totals = super().totals()
+        # An empty dictionary and None are the same PMT.
+        return totals | {key: totals[key] or {} for key in ("notes", "noted_frames")}
 
 
 class ofdm_front_end(_native.ofdm_front_end):
@@ -56,6 +117,10 @@ class channel_estimator(_native.channel_estimator):
         points = [each._bound for each in constellations_of(modulation)]
         super().__init__(check_layout(layout), num_antennas, points, refinements, threads)
 
+    def set_modulation(self, modulation: Modulation) -> None:
+        """Applies from the next frame."""
+        self._set_constellations([each._bound for each in constellations_of(modulation)])
+
 
 class uplink_front_end(gr.hier_block2):
     """`ofdm_front_end` and `channel_estimator` in one block, with all four of its outputs."""
@@ -80,7 +145,8 @@ class uplink_front_end(gr.hier_block2):
         super().__init__("uplink_front_end", spectra.input_signature(), outputs)
         self._layout = layout
         self._detector_options = {"modulation": modulation, "labelling": labelling}
-        self._blocks = (spectra, estimator)
+        self._spectra, self._estimator = spectra, estimator
+        self._detectors: list[mimo_detector] = []
 
         self.connect(self, spectra)
         for port in range(3):
@@ -89,7 +155,19 @@ class uplink_front_end(gr.hier_block2):
             self.connect((estimator, port), (self, port))
 
     def make_detector(self, **options: Any) -> mimo_detector:
-        """A detector for outputs 0 and 1, whose own outputs are [S][K][U]."""
+        """A detector for outputs 0 and 1, whose own outputs are [S][K][U].
+
+        A change of modulation in either block reaches the other.
+        """
         users = self._layout.num_users
         options = {**self._detector_options, "noise_var": 1.0, **options}
-        return mimo_detector(users, users, self._layout.num_vectors, 1, **options)
+        detector = mimo_detector(users, users, self._layout.num_vectors, 1, **options)
+        detector._lead(self._estimator)
+        self._detectors.append(detector)
+        return detector
+
+    def set_modulation(self, modulation: Modulation) -> None:
+        """Changes tracking, and the detectors that `make_detector` made."""
+        for block in (*self._detectors, self._estimator):
+            block.set_modulation(modulation)
+        self._detector_options["modulation"] = modulation

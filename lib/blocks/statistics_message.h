@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/langevin/detector.h>
+#include <pmt/pmt.h>
+
+namespace gr::langevin {
+
+inline void put(pmt::pmt_t& dictionary, const std::string& key, const pmt::pmt_t& value)
+{
+    dictionary = pmt::dict_add(dictionary, pmt::intern(key), value);
+}
+
+pmt::pmt_t statistics_message(const statistics& counts);
+
+/// Adds the counts of `frame` to `totals`, and replaces its noise variance.
+void accumulate(statistics& totals, const statistics& frame);
+
+} // namespace gr::langevin

@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/langevin/uplink_receiver.h>
+
+#include "blocks/detecting_block.h"
+#include "blocks/receiver_ports.h"
+#include "blocks/report_message.h"
+#include "receiver/frame_receiver.h"
+
+#include <algorithm>
+
+namespace gr::langevin {
+namespace {
+
+using port_list = std::vector<receiver_output>;
+
+/// One beyond the last port if there is no such output.
+int port_of(const port_list& ports, receiver_output output)
+{
+    return static_cast<int>(std::find(ports.begin(), ports.end(), output) - ports.begin());
+}
+
+std::shared_ptr<frame_receiver> make_core(const frame_shape& shape, const block_options& options)
+{
+    receiver_settings settings;
+    settings.detector = options.settings;
+    settings.refinements = options.refinements.value();
+    return std::make_shared<frame_receiver>(shape, settings);
+}
+
+int output_bytes(receiver_output output, const frame_receiver& core)
+{
+    const frame_shape& shape = core.shape();
+    const auto per_vector = [&](const char* port, int length, int element_bytes) {
+        return item_bytes(port, { shape.symbols, shape.subcarriers, length }, element_bytes);
+    };
+    switch (output) {
+    case receiver_output::labels:
+        return per_vector("label", shape.users, sizeof(std::uint8_t));
+    case receiver_output::points:
+    case receiver_output::equalized:
+        return per_vector("point", shape.users, sizeof(sample));
+    case receiver_output::llr:
+        return per_vector("LLR", core.bits_per_vector(), sizeof(float));
+    case receiver_output::valid:
+        return shape.users;
+    case receiver_output::estimated_ser:
+        return item_bytes("estimated_ser", { shape.users }, sizeof(float));
+    }
+    throw std::invalid_argument("unknown output");
+}
+
+gr::io_signature::sptr output_ports(const port_list& ports, const frame_receiver& core)
+{
+    require(!ports.empty(), "outputs must name at least one output");
+    std::vector<int> bytes;
+    for (const receiver_output output : ports) {
+        require(std::count(ports.begin(), ports.end(), output) == 1,
+                "outputs must not name an output twice");
+        bytes.push_back(output_bytes(output, core));
+    }
+    return gr::io_signature::makev(0, static_cast<int>(bytes.size()), bytes);
+}
+
+class uplink_receiver_impl : public detecting_block<uplink_receiver, frame_receiver>
+{
+public:
+    uplink_receiver_impl(const configured<frame_receiver>& initial, const uplink_settings& settings)
+        : gr::sync_block(
+              "uplink_receiver",
+              gr::io_signature::make(1, 1, frame_bytes(initial.core->shape(), settings.samples)),
+              output_ports(settings.outputs, *initial.core)),
+          detecting_block(
+              initial, settings.labelling, 0, port_of(settings.outputs, receiver_output::llr)),
+          d_shape(initial.core->shape()),
+          d_samples(settings.samples),
+          d_ports(settings.outputs),
+          d_tag_statistics(settings.tag_statistics),
+          d_totals(d_shape.users)
+    {
+    }
+
+    void set_refinements(int refinements) override
+    {
+        update([&](block_options& options) { options.refinements = refinements; });
+    }
+
+    // One frame per call, so that the blocks on either side work while this one does.
+    int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        run_frame(0, inputs, outputs);
+        if (d_tag_statistics && !outputs.empty())
+            guarded(*d_logger, "frame not tagged", [&] {
+                add_item_tag(0, nitems_written(0), pmt::mp("statistics"), describe_frame());
+            });
+        return 1;
+    }
+
+private:
+    std::shared_ptr<frame_receiver> build(const block_options& options) const override
+    {
+        return make_core(d_shape, options);
+    }
+
+    void detect(const configured<frame_receiver>& setup, const frame_items& items) override
+    {
+        const auto port = [&](receiver_output output) { return port_of(d_ports, output); };
+        frame_outputs output;
+        output.decided.indices = items.output<std::uint8_t>(port(receiver_output::labels));
+        output.decided.symbols = items.output<sample>(port(receiver_output::points));
+        output.decided.llr = items.output<float>(port(receiver_output::llr));
+        output.equalized = items.output<sample>(port(receiver_output::equalized));
+        d_report = setup.core->detect(items.input<char>(0), d_samples, items.number, output);
+
+        if (auto* valid = items.output<std::uint8_t>(port(receiver_output::valid)))
+            std::copy(d_report.valid.begin(), d_report.valid.end(), valid);
+        if (auto* rates = items.output<float>(port(receiver_output::estimated_ser)))
+            std::copy(d_report.estimated_ser.begin(), d_report.estimated_ser.end(), rates);
+        log_new_notes(items.number);
+    }
+
+    /// A fault must not pass in silence just because nobody reads the statistics.
+    void log_new_notes(std::uint64_t number)
+    {
+        for (const note& fault : d_report.notes)
+            if (!d_totals.has_seen(fault) && !statistics_wanted() && !d_tag_statistics)
+                d_logger->warn("frame {:d}: {:s}", number, fault.text);
+    }
+
+    void give_up() override
+    {
+        d_report = {};
+        d_report.valid.assign(d_shape.users, 0);
+        d_report.estimated_ser.assign(d_shape.users, 1);
+        d_report.notes.push_back({ "failed", "The frame could not be processed; see the log." });
+        d_report.counts.vectors = d_report.counts.invalid =
+            std::int64_t{ d_shape.symbols } * d_shape.subcarriers;
+    }
+
+    void add_frame_to_totals() override { d_totals.add(d_report); }
+    pmt::pmt_t describe_frame() override { return d_writer.message(d_report); }
+    pmt::pmt_t describe_totals() const override { return d_totals.message(); }
+
+    const frame_shape d_shape;
+    const sample_type d_samples;
+    const port_list d_ports;
+    const bool d_tag_statistics;
+    frame_report d_report;
+    report_writer d_writer;
+    report_totals d_totals;
+};
+
+} // namespace
+
+uplink_receiver::sptr
+uplink_receiver::make(const frame_layout& layout, int num_antennas, const uplink_settings& settings)
+{
+    const frame_shape shape(layout, num_antennas);
+    frame_bytes(shape, settings.samples); // Refuses a huge frame before memory is taken for it.
+    const block_options options{ settings.detector, {}, settings.refinements };
+    return gnuradio::make_block_sptr<uplink_receiver_impl>(
+        configured<frame_receiver>{ options, make_core(shape, options) }, settings);
+}
+
+} // namespace gr::langevin

@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The setters that `mimo_detector` and `uplink_receiver` share."""
+
+import operator
+from typing import Any
+
+import pmt
+
+from ._settings import PYTHON_METHODS, make_settings
+from .learning import shipped_model
+
+
+def c_int(name: str, value: Any) -> int:
+    try:
+        size = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if not -(2**31) <= size < 2**31:
+        raise ValueError(f"{name} is far out of range: {size}")
+    return size
+
+
+class DetectingBlock:
+    """Mixed into a native block, which checks setters, messages and tags alike."""
+
+    _set_constellations: Any
+    _set_schedule: Any
+    _set_method: Any
+    _set_budget: Any
+    _totals: Any
+
+    def _first_settings(self, num_antennas: int, num_users: int, **options: Any) -> Any:
+        self._sizes = c_int("num_antennas", num_antennas), c_int("num_users", num_users)
+        # The model is named whatever the method, as a message may switch to it.
+        model = options.pop("model", None)
+        self._lasting = {
+            "labelling": options.pop("labelling"),
+            "screening": options.pop("screening", None),
+            "model": shipped_model("u-langevin") if model is None else model,
+        }
+        return self._settings(**options)
+
+    def _settings(self, **options: Any) -> Any:
+        if (method := options.get("method")) in PYTHON_METHODS:
+            raise ValueError(f"method {method!r} runs in Python, so only `detect` offers it")
+        return make_settings(*self._sizes, **self._lasting, **options)
+
+    def set_modulation(self, modulation: Any) -> None:
+        """While the LLR output is connected, the bits of all users must add up as before."""
+        self._set_constellations(self._settings(modulation=modulation).constellations)
+
+    def set_preset(self, preset: Any) -> None:
+        """A name or a Schedule. The constructor's `screening` still overrides it."""
+        self._set_schedule(self._settings(preset=preset).schedule)
+
+    def set_method(self, method: str) -> None:
+        """u-langevin uses the constructor's `model`, or else the shipped one."""
+        settings = self._settings(method=method)
+        self._set_method(settings.method, settings.model)
+
+    def set_budget(self, budget: int) -> None:
+        """Trajectory-steps per frame; 0 is no limit."""
+        self._set_budget(self._settings(budget=budget).budget)
+
+    def totals(self) -> dict[str, Any]:
+        """The statistics summed so far, "frames", and the messages and tags "rejected"."""
+        return pmt.to_python(self._totals())
