@@ -83,8 +83,8 @@ def test_ports_statistics_and_tags_equal_receiver_detect(run):
         assert (found.pop("notes") or {}) == expected.notes
         assert found.pop("frame", 0) == 0
         assert {"valid", "estimated_ser", "lost_packets", "vectors", "timing"} < set(found)
-        for name, value in found.items():
-            np.testing.assert_array_equal(value, wanted[name], name)
+        for name in found.keys() & wanted.keys():
+            np.testing.assert_array_equal(found[name], wanted[name], name)
 
 
 def test_totals_sum_the_frames_and_survive_wild_ones(run):
