@@ -72,8 +72,13 @@ const frame_report& frame_receiver::detect(const void* samples,
     disturbance white;
     white.noise_var = 1;
     frame_report& report = d_impl->report;
+    decisions decided = output.decided;
+    std::vector<float> llr(output.packets.ok ? std::size_t{ 1 } * vectors * bits_per_vector() : 0);
+    decided.llr = decided.llr || llr.empty() ? decided.llr : llr.data();
     report.counts = d_impl->decider.detect(
-        { vectors, 1, channel.data(), received.data(), false, number }, white, output.decided);
+        { vectors, 1, channel.data(), received.data(), false, number }, white, decided);
+    if (output.packets.ok)
+        read_packets(settings().packets.value(), decided.llr, vectors, size.users, output.packets);
     report.valid = link.valid;
     report.estimated_ser.resize(users);
     std::transform(link.valid.begin(), link.valid.end(), report.estimated_ser.begin(), [](bool v) {

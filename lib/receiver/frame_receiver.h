@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "coding/packets.h"
 #include "receiver/frame_report.h"
 #include "receiver/frame_shape.h"
 
@@ -14,6 +15,9 @@ struct receiver_settings {
     /// Its antennas and users are the frame's, whatever it says.
     detector_settings detector;
     int refinements = 8;
+    /// What the users send, if it is to be decoded.
+    std::optional<packet_format> packets;
+    int passes = 8; ///< between detector and decoder; 1 is no feedback
 };
 
 /// Where to write a frame's results. Null outputs are not computed.
@@ -21,6 +25,7 @@ struct frame_outputs {
     decisions decided;           ///< [S][K][...]; an absent user has label 0 and LLRs of 0
     sample* equalized = nullptr; ///< [S][K][U], unbiased MMSE
     sample* channel = nullptr;   ///< [K][R][U], after an unscaled FFT
+    packet_outputs packets;      ///< packets_in(S K) for each user; needs a packet format
 };
 
 /// The whole receiver, from one frame's samples to decisions. Frames are independent of one

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "layout.h"
+#include "packet_arrays.h"
 
 #include "blocks/receiver_ports.h"
 #include "support/require.h"
@@ -151,6 +152,10 @@ py::dict detect(frame_receiver& self, const py::array& samples, bool soft)
     output.decided.indices = indices.mutable_data();
     output.decided.symbols = symbols.mutable_data();
     output.decided.llr = soft ? llr.mutable_data() : nullptr;
+    std::optional<packet_arrays> packets;
+    if (const auto& format = self.settings().packets)
+        output.packets =
+            packets.emplace(*format, shape.symbols * shape.subcarriers, shape.users).outputs();
     const frame_report* report = nullptr;
     {
         const void* data = samples.data();
@@ -161,6 +166,7 @@ py::dict detect(frame_receiver& self, const py::array& samples, bool soft)
     result["symbols"] = symbols;
     result["indices"] = indices;
     result["llr"] = soft ? py::object(llr) : py::none();
+    result["packets"] = packets ? py::object(packets->fields()) : py::none();
     result["statistics"] = py::cast(report->counts, py::return_value_policy::copy);
     return result;
 }
@@ -201,14 +207,19 @@ void bind_receiver(py::module_& module)
              "Applies from the next frame.");
 
     py::class_<frame_receiver>(module, "frame_receiver")
-        .def(py::init(
-            [](const py::object& layout, const detector_settings& detector, int refinements) {
-                receiver_settings settings;
-                settings.detector = detector;
-                settings.refinements = refinements;
-                return std::make_unique<frame_receiver>(
-                    frame_shape(layout_of(layout), detector.num_antennas), settings);
-            }))
+        .def(py::init([](const py::object& layout,
+                         const detector_settings& detector,
+                         int refinements,
+                         const std::optional<packet_format>& packets,
+                         int passes) {
+            receiver_settings settings;
+            settings.detector = detector;
+            settings.refinements = refinements;
+            settings.packets = packets;
+            settings.passes = passes;
+            return std::make_unique<frame_receiver>(
+                frame_shape(layout_of(layout), detector.num_antennas), settings);
+        }))
         .def("detect", &detect)
         .def("times", [](const frame_receiver& self) {
             const stage_times& times = self.times();

@@ -14,6 +14,7 @@ from .. import _native
 from .._constellation import Modulation
 from .._detect import Statistics
 from .._settings import make_settings
+from ..coding import PacketFormat, Packets
 from ._layout import FrameLayout, check_layout
 
 DEFAULT_REFINEMENTS = 8
@@ -69,6 +70,7 @@ class DetectedFrame:
         dropped_antennas: Antennas that were left out of the whole frame.
         clipped_samples: Samples of the data symbols that were at the converters' limit.
         statistics: The detector's counts.
+        packets: The users' packets, if the receiver was given their format.
 
     The others are those of `ReceivedFrame`.
     """
@@ -83,6 +85,7 @@ class DetectedFrame:
     dropped_antennas: int
     clipped_samples: int
     statistics: Statistics
+    packets: Packets | None
     noise_var: NDArray[np.float32]
     distortion: NDArray[np.float32]
     compression: NDArray[np.float32]
@@ -107,13 +110,17 @@ class Receiver:
         *,
         refinements: int = DEFAULT_REFINEMENTS,
         threads: int = 0,
+        packets: PacketFormat | None = None,
+        passes: int = 8,
         **options: Any,
     ) -> None:
         users = check_layout(layout).num_users
         settings = make_settings(
             num_antennas, users, modulation=modulation, threads=threads, **options
         )
-        self._bound = _native.frame_receiver(layout, settings, refinements)
+        self._bound = _native.frame_receiver(
+            layout, settings, refinements, packets and packets._bound, passes
+        )
         self._processor = _native.frame_processor(
             layout, num_antennas, settings.constellations, refinements, threads
         )
@@ -127,6 +134,7 @@ class Receiver:
             found = self._bound.detect(frame, bool(soft))
         counts = found["statistics"]
         found["statistics"] = Statistics(*(getattr(counts, f.name) for f in fields(Statistics)))
+        found["packets"] = found["packets"] and Packets(*found["packets"])
         return DetectedFrame(**found)
 
     def process(self, samples: ArrayLike) -> ReceivedFrame:
