@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-# The code is compiled once, into object libraries. The Python extension links them directly, so
-# that it can reach internals which the shared library does not export.
+# The code is compiled once, into object libraries. The Python extensions link them directly, so
+# that they can reach internals which the shared library does not export.
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS
     support/*.cc kernels/*.cc linalg/*.cc modulation/*.cc noise/*.cc detect/*.cc coding/*.cc)
@@ -9,7 +9,7 @@ target_include_directories(langevin-core PUBLIC "${PROJECT_SOURCE_DIR}/include" 
 target_link_libraries(langevin-core PUBLIC Eigen3::Eigen hwy::hwy Threads::Threads)
 # No -ffast-math: bad samples are found by testing for NaN.
 target_compile_options(langevin-core PUBLIC -Wall -Wextra -fno-math-errno)
-if(LANGEVIN_CORE_ONLY)
+if(NOT LANGEVIN_RADIO)
     return()
 endif()
 

@@ -1,37 +1,54 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(pybind11 CONFIG REQUIRED)
+include(../cmake/Pybind11.cmake)
 
-# Each bindings/<name>.cc defines bind_<name>(module). The core comes first: the rest use its types.
-file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
-foreach(source IN LISTS binding_sources)
-    get_filename_component(name "${source}" NAME_WE)
-    if(name STREQUAL "core")
-        string(PREPEND BINDINGS " apply(bind_core)")
-    elseif(NOT name STREQUAL "module")
+# Each bindings/<name>.cc defines bind_<name>(module). These go into the extension _native, in this
+# order; all others go into _radio, which needs GNU Radio.
+set(core_bindings core coding learning)
+
+function(add_extension EXTENSION)
+    set(sources bindings/module.cc)
+    foreach(name IN LISTS ARGN)
+        list(APPEND sources bindings/${name}.cc)
         string(APPEND BINDINGS " apply(bind_${name})")
-    endif()
-endforeach()
-configure_file(bindings/build_config.h.in build_config.h @ONLY)
-
-pybind11_add_module(_native NO_EXTRAS ${binding_sources})
-target_include_directories(_native PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
-target_link_libraries(_native PRIVATE langevin-core langevin-radio)
-# Glue code gains nothing from a higher level, and compiles much more slowly there.
-target_compile_options(_native PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
-
-configure_file(gr-langevin.in gr-langevin @ONLY)
+    endforeach()
+    configure_file(bindings/build_config.h.in ${EXTENSION}/build_config.h @ONLY)
+    pybind11_add_module(${EXTENSION} NO_EXTRAS ${sources})
+    target_include_directories(${EXTENSION} PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/${EXTENSION}")
+    target_link_libraries(${EXTENSION} PRIVATE langevin-core)
+    # Glue code gains nothing from a higher level, and compiles much more slowly there.
+    target_compile_options(${EXTENSION} PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
+    install(TARGETS ${EXTENSION} DESTINATION "${package_dir}")
+endfunction()
 
 if(SKBUILD)
     set(package_dir "${SKBUILD_PLATLIB_DIR}/gnuradio/langevin")
-else()
+elseif(LANGEVIN_RADIO)
     set(package_dir "${GR_PYTHON_DIR}/gnuradio/langevin")
     # Under /usr, GNU Radio proposes a site-packages folder that Debian's Python does not search.
     if(package_dir MATCHES "site-packages"
        AND EXISTS "${CMAKE_INSTALL_PREFIX}/lib/python3/dist-packages/gnuradio")
         set(package_dir lib/python3/dist-packages/gnuradio/langevin)
     endif()
+    configure_file(gr-langevin.in gr-langevin @ONLY)
     install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/gr-langevin" TYPE BIN)
+else()
+    message(FATAL_ERROR "Without GNU Radio, install with pip.")
 endif()
-install(TARGETS _native DESTINATION "${package_dir}")
 install(DIRECTORY langevin/ DESTINATION "${package_dir}"
         PATTERN "__pycache__" EXCLUDE PATTERN "*.so" EXCLUDE)
+
+file(GLOB radio_bindings CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/bindings"
+    bindings/*.cc)
+list(TRANSFORM radio_bindings REPLACE "[.]cc$" "")
+if(NOT coding IN_LIST radio_bindings)
+    list(REMOVE_ITEM core_bindings coding)
+endif()
+list(REMOVE_ITEM radio_bindings module ${core_bindings})
+
+add_extension(_native ${core_bindings})
+if(LANGEVIN_RADIO)
+    add_extension(_radio ${radio_bindings})
+    target_link_libraries(_radio PRIVATE langevin-radio)
+else()
+    include(../cmake/BundleHighway.cmake)
+endif()

@@ -8,11 +8,9 @@ namespace py = pybind11;
 #define DECLARE(bind) void bind(py::module_& module);
 LANGEVIN_FOR_EACH_BINDING(DECLARE)
 
-PYBIND11_MODULE(_native, module)
+// _load.py imports what defines the types and base classes that an extension uses.
+PYBIND11_MODULE(LANGEVIN_EXTENSION, module)
 {
-    // Registers the base classes of our blocks.
-    py::module_::import("gnuradio.gr");
-
     module.attr("__version__") = LANGEVIN_VERSION;
     module.attr("pybind11_version") =
         py::str("{}.{}").format(PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR);

@@ -3,12 +3,14 @@
 
 from typing import Any
 
-from . import _native
 from ._detecting_block import DetectingBlock, c_int
+from ._load import load_radio
 from ._settings import make_disturbance
 
+_radio = load_radio()
 
-class mimo_detector(DetectingBlock, _native.mimo_detector):
+
+class mimo_detector(DetectingBlock, _radio.mimo_detector):
     """Detects the symbols of U users on R antennas, one frame per item.
 
     A frame is a channel estimate for each of K subcarriers and the S OFDM symbols that it covers.

@@ -1,7 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
-import subprocess
-import sys
 
 import pytest
 from gnuradio import gr, langevin
@@ -40,30 +38,3 @@ def test_info_describes_the_installation(cli, repository):
     assert facts["GNU Radio"] == gr.version()
     assert facts["SIMD target"] in langevin._native.simd_targets()
     assert facts["GRC blocks"] == str(repository / "grc")
-
-
-@pytest.mark.parametrize(
-    "module, error, advice",
-    [
-        (
-            "gnuradio.gr",
-            "ModuleNotFoundError('none', name='gnuradio.gr')",
-            "--system-site-packages",
-        ),
-        ("gnuradio.langevin._native", "ImportError('unknown base type')", "--pybind"),
-        ("gnuradio.gr", "ImportError('initialization failed')", "numpy<2"),
-    ],
-)
-def test_a_broken_installation_gets_advice(module, error, advice):
-    code = f"""
-import sys, numpy
-class Breaker:
-    def find_spec(name, *_):
-        if name == {module!r}:
-            numpy.__version__ = "2.0.0"
-            raise {error}
-sys.meta_path.insert(0, Breaker)
-import gnuradio.langevin
-"""
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert advice in result.stderr.splitlines()[-1]

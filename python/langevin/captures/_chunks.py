@@ -14,7 +14,7 @@ import struct
 import h5py
 import numpy as np
 
-from .. import _native
+from .._load import load_radio
 
 _OBJECT_HEADER = struct.Struct("<B7xI4x")  # Version, size.
 _MESSAGE = struct.Struct("<HH4x")  # Type, size.
@@ -61,7 +61,7 @@ class ChunkReader:
         if not self._id.valid:
             raise ValueError("the capture is closed")
         addresses = self._addresses(frame, cell)[:, columns]
-        if not _native.read_chunks(self._descriptor, addresses, out, self._swapped):
+        if not load_radio().read_chunks(self._descriptor, addresses, out, self._swapped):
             raise ValueError(f"the file is truncated or damaged: frame {frame} is cut off")
 
     def _addresses(self, frame: int, cell: int) -> np.ndarray:

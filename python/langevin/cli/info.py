@@ -9,9 +9,8 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-from gnuradio import gr
-
 from .. import __version__, _native
+from .._load import has_radio, load_radio
 from .._text import printable
 
 _BLOCKS = "share/gnuradio/grc/blocks"
@@ -29,6 +28,16 @@ def _version(package: str) -> str:
         return "not installed"
 
 
+def _gnuradio_version() -> str:
+    try:
+        load_radio()
+    except ImportError as error:
+        return f"none, so no receiver or blocks ({error})"
+    from gnuradio import gr
+
+    return str(gr.version())
+
+
 def _grc_folder(package: Path) -> Path | None:
     """The nearest one above the package: that of the checkout, the environment or the prefix."""
     for parent in package.parents:
@@ -40,13 +49,13 @@ def _grc_folder(package: Path) -> Path | None:
 
 def _installation() -> dict[str, object]:
     package = Path(__file__).resolve().parents[1]
-    folder = _grc_folder(package)
+    folder = _grc_folder(package) if has_radio() else None
     facts: dict[str, object] = {
         "gr-langevin": __version__,
         "Package": package,
         "SIMD target": _native.simd_target(),
         "Cores": len(os.sched_getaffinity(0)),
-        "GNU Radio": gr.version(),
+        "GNU Radio": _gnuradio_version(),
         "pybind11": _native.pybind11_version,
         "Python": f"{platform.python_version()} ({sys.executable})",
         "NumPy": _version("numpy"),

@@ -7,9 +7,11 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from .. import __version__
 from .._errors import USER_ERRORS, describe_error
+from .._load import load_radio
 from .._text import printable
 
 # Each is a module here, with add_arguments(parser) and run(args) -> int.
@@ -23,6 +25,18 @@ COMMANDS = {
     "bench": "measure speed and error rate",
     "info": "describe the installation, or a capture",
 }
+_RADIO_COMMANDS = ("demo", "replay")
+
+
+def _import_command(name: str) -> ModuleType:
+    if name in _RADIO_COMMANDS:
+        # GNU Radio's imports swallow a KeyboardInterrupt, so meanwhile Ctrl-C ends the process.
+        handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+        try:
+            load_radio()
+        finally:
+            signal.signal(signal.SIGINT, handler)
+    return importlib.import_module(f".{name}", __package__)
 
 
 def _run(argv: Sequence[str]) -> int:
@@ -35,7 +49,7 @@ def _run(argv: Sequence[str]) -> int:
         subparser = commands.add_parser(name, help=summary, description=summary)
         # Importing only the chosen command keeps start-up quick.
         if name in argv[:1]:
-            command = importlib.import_module(f".{name}", __package__)
+            command = _import_command(name)
             command.add_arguments(subparser)
             subparser.set_defaults(run_command=command.run)
     args = parser.parse_args(argv)

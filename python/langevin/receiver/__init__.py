@@ -1,17 +1,31 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM uplink receiver: from antenna samples to decisions."""
 
-from ._blocks import (
-    channel_estimator,
-    frame_synchronizer,
-    ofdm_front_end,
-    uplink_front_end,
-    uplink_receiver,
-)
+from typing import TYPE_CHECKING
+
+from .._load import blocks_on_demand
 from ._burst import find_burst
 from ._layout import FrameLayout, TonePlan
 from ._receiver import DetectedFrame, ReceivedFrame, Receiver
 from ._transmit import modulate
+
+if TYPE_CHECKING:
+    from ._blocks import (
+        channel_estimator,
+        frame_synchronizer,
+        ofdm_front_end,
+        uplink_front_end,
+        uplink_receiver,
+    )
+else:
+    __getattr__, __dir__ = blocks_on_demand(
+        __name__,
+        channel_estimator="._blocks",
+        frame_synchronizer="._blocks",
+        ofdm_front_end="._blocks",
+        uplink_front_end="._blocks",
+        uplink_receiver="._blocks",
+    )
 
 __all__ = [
     "DetectedFrame",

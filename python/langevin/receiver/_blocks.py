@@ -8,16 +8,18 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import _native
 from .._constellation import Modulation, constellations_of
 from .._detecting_block import DetectingBlock, c_int
+from .._load import load_radio
 from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
 from ._layout import FrameLayout, check_layout
 from ._receiver import DEFAULT_REFINEMENTS
 
+_radio = load_radio()
 
-class frame_synchronizer(_native.frame_synchronizer):
+
+class frame_synchronizer(_radio.frame_synchronizer):
     """Finds frames in one complex stream per antenna, and outputs [slot][antenna][slot_len].
 
     Each frame has a tag "frame_start", the number of the sample at which its first slot begins.
@@ -27,7 +29,7 @@ class frame_synchronizer(_native.frame_synchronizer):
         super().__init__(check_layout(layout), num_antennas)
 
 
-class uplink_receiver(DetectingBlock, _native.uplink_receiver):
+class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
     """The whole receiver: frames [slot][antenna][slot_len] of "fc32" or "sc16" in, decisions out.
 
     `outputs` names the ports in order. Each is optional, and computed only while connected:
@@ -59,7 +61,7 @@ class uplink_receiver(DetectingBlock, _native.uplink_receiver):
         **options: Any,
     ) -> None:
         users = check_layout(layout).num_users
-        known = _native.receiver_output.__members__
+        known = _radio.receiver_output.__members__
         if isinstance(outputs, str) or not set(outputs) <= set(known):
             raise ValueError(f"outputs must be a list from {', '.join(known)}, not {outputs!r}")
         super().__init__(
@@ -85,7 +87,7 @@ class uplink_receiver(DetectingBlock, _native.uplink_receiver):
         return totals | {key: totals[key] or {} for key in ("notes", "noted_frames")}
 
 
-class ofdm_front_end(_native.ofdm_front_end):
+class ofdm_front_end(_radio.ofdm_front_end):
     """Finds timing and carrier offsets, and takes a frame to the frequency domain.
 
     The input is [slot][antenna][slot_len] of `sample_type`, "fc32" or "sc16". The three outputs
@@ -98,7 +100,7 @@ class ofdm_front_end(_native.ofdm_front_end):
         super().__init__(check_layout(layout), num_antennas, sample_type, threads)
 
 
-class channel_estimator(_native.channel_estimator):
+class channel_estimator(_radio.channel_estimator):
     """Turns spectra into one U x U system per vector, under white noise of variance 1.
 
     Outputs: channel [S][K][U][U] and received [S][K][U] for the detector; optionally the

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _native
 from .._constellation import Modulation
 from .._detect import Statistics
+from .._load import load_radio
 from .._settings import make_settings
 from ..coding import PacketFormat, Packets
 from ._layout import FrameLayout, check_layout
@@ -118,10 +118,10 @@ class Receiver:
         settings = make_settings(
             num_antennas, users, modulation=modulation, threads=threads, **options
         )
-        self._bound = _native.frame_receiver(
+        self._bound = load_radio().frame_receiver(
             layout, settings, refinements, packets and packets._bound, passes
         )
-        self._processor = _native.frame_processor(
+        self._processor = load_radio().frame_processor(
             layout, num_antennas, settings.constellations, refinements, threads
         )
         self._shape = (layout.num_slots, num_antennas, layout.slot_len)
