@@ -3,7 +3,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from gnuradio.langevin.simulation.channel_files import load_channels
+from gnuradio.langevin.simulation.channel_files import load_channels, read_channels
 from gnuradio.langevin.simulation.channels import complex_gaussian
 
 
@@ -115,3 +115,20 @@ def test_a_small_file_cannot_declare_gigabytes(tmp_path):
         file.create_dataset("H", (100_000, 64, 32), np.complex64)
     with pytest.raises(ValueError, match="declares 1638400000 bytes"):
         load_channels(tmp_path / "H.h5")
+
+
+@pytest.mark.parametrize("names", [("H_r", "H_i"), ("Hre", "Him"), ("real", "imag")])
+def test_real_and_imaginary_parts_are_joined(tmp_path, H, names):
+    parts = dict(zip(names, (H.real, H.imag), strict=True))
+    scipy.io.savemat(tmp_path / "a.mat", parts)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_group("drop").update(parts)
+    for name in ("a.mat", "a.h5"):
+        np.testing.assert_allclose(load_channels(tmp_path / name).matrices, H, atol=1e-6)
+
+
+def test_drops_on_the_last_axis_are_not_taken_for_users(tmp_path, rng):
+    write_mat(tmp_path / "a.mat", complex_gaussian(rng, 16, 8, 100))
+    with pytest.raises(ValueError, match=r"8 antennas and 100 users; .* --axes ruf"):
+        read_channels(tmp_path / "a.mat", None, None, "users")
+    assert read_channels(tmp_path / "a.mat", "fru", None, "users").users == 100

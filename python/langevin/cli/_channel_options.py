@@ -4,7 +4,7 @@
 import argparse
 from pathlib import Path
 
-from ..simulation.channel_files import NORMALISATIONS, load_channels
+from ..simulation.channel_files import NORMALISATIONS, read_channels
 from ..simulation.channels import (
     CHANNEL_KINDS,
     NOISE_KINDS,
@@ -19,7 +19,7 @@ _DEFAULT = " (default: %(default)s)"
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("channel files (.npy, .mat, HDF5)").add_argument
-    add("--axes", default="fru", help="axis order: r antennas, u users, f any other" + _DEFAULT)
+    add("--axes", help="axis order: r antennas, u users, f any other (default: fru)")
     add("--variable", metavar="NAME", help="the array to read, if the file has several")
     add(
         "--normalise",
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(path: Path, args: argparse.Namespace) -> ChannelBank:
-    return load_channels(path, args.axes, args.variable, args.normalise)
+    return read_channels(path, args.axes, args.variable, args.normalise)
 
 
 def input_files(args: argparse.Namespace) -> list[Path]:
@@ -76,7 +76,7 @@ def channels(args: argparse.Namespace) -> Channels:
     if any(getattr(bank, name) != n for name, n in size.items()):
         raise ValueError(
             f"{args.channel} has {bank.antennas} antennas and {bank.users} users with --axes "
-            f"{args.axes}, not {' and '.join(f'{n} {name}' for name, n in size.items())}"
+            f"{args.axes or 'fru'}, not {' and '.join(f'{n} {name}' for name, n in size.items())}"
         )
     return bank
 

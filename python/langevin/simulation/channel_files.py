@@ -4,7 +4,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+import warnings
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import h5py
@@ -20,6 +21,8 @@ __all__ = ["load_channels"]
 
 NORMALISATIONS = ("users", "matrices", "set")
 _MAX_VALUES = 1 << 28
+# How the names of a real and an imaginary part end.
+_PARTS = (("_r", "_i"), ("re", "im"), ("real", "imag"), ("Re", "Im"), ("Real", "Imag"), ("r", "i"))
 
 
 def load_channels(
@@ -28,16 +31,38 @@ def load_channels(
     """Reads the array `variable`, which need not be named if the file holds only one.
 
     `axes` has a letter for each axis of the array as NumPy or MATLAB shows it: r for antennas,
-    u for users and f for every other. `normalise` gives unit mean energy to the columns of each
+    u for users and f for every other. Arrays such as H_r and H_i are the parts
+    of H. `normalise` gives unit mean energy to the columns of each
     user (perfect power control), of each of the "matrices", or of the whole "set".
     Matrices with a non-finite entry or a silent user are left out.
     """
-    if sorted(axes.replace("f", "")) != ["r", "u"]:
+    return read_channels(path, axes, variable, normalise)
+
+
+def read_channels(
+    path: PathLike, axes: str | None, variable: str | None, normalise: str
+) -> ChannelBank:
+    """Without `axes` it takes "fru", unless the shape speaks against that."""
+    if axes is not None and sorted(axes.replace("f", "")) != ["r", "u"]:
         raise ValueError(f"axes must have one r, one u and any number of f, not {axes!r}")
     if normalise not in NORMALISATIONS:
         raise ValueError(f"normalise {normalise!r} is not one of {', '.join(NORMALISATIONS)}")
     with reading(Path(path)):
-        return ChannelBank(_normalise(_arrange(_read(Path(path), variable), axes), normalise))
+        array = _read(Path(path), variable)
+        return ChannelBank(_normalise(_arrange(array, axes or _usual_axes(array)), normalise))
+
+
+def _usual_axes(array: np.ndarray) -> str:
+    """MATLAB's users keep the drops last, and would get more users than antennas."""
+    if array.ndim == 3 and array.shape[0] >= array.shape[1] < array.shape[2]:
+        doubt = (
+            f"shape {list(array.shape)} gives {array.shape[1]} antennas and {array.shape[2]} "
+            "users; for (antenna, user, drop) give --axes ruf, or confirm it with --axes fru"
+        )
+        if array.shape[2] > 2 * array.shape[1]:
+            raise ValueError(doubt)
+        warnings.warn(doubt, stacklevel=3)
+    return "fru"
 
 
 def _read(path: Path, variable: str | None) -> np.ndarray:
@@ -53,19 +78,18 @@ def _read(path: Path, variable: str | None) -> np.ndarray:
     if path.suffix.lower() != ".mat":
         raise ValueError("it is not a .npy, .mat or HDF5 file")
     variables = MatlabVariables(path)
-    name = _choose([n for n, shape in variables.shapes.items() if math.prod(shape) > 1], variable)
-    _check_size(variables.shapes[name])
-    return variables.numbers(name)
+
+    def load(name: str) -> np.ndarray:
+        _check_size(variables.shapes[name])
+        return variables.numbers(name)
+
+    names = [name for name, shape in variables.shapes.items() if math.prod(shape) > 1]
+    return _load_chosen(names, variable, load)
 
 
 def _read_hdf5(path: Path, variable: str | None, from_matlab: bool) -> np.ndarray:
-    with h5py.File(path, "r") as file:
-        if variable is None and "Data/Pilot_Samples" in file:
-            raise ValueError("it is a capture; 'gr-langevin replay --save-channels' extracts them")
-        names: list[str] = []
-        file.visit(names.append)
-        arrays = [n for n in names if isinstance(file[n], h5py.Dataset) and (file[n].size or 0) > 1]
-        dataset = file[_choose(arrays, variable and variable.lstrip("/"))]
+    def load(name: str) -> np.ndarray:
+        dataset = file[name]
         _check_size(dataset.shape)
         if dataset.external or dataset.is_virtual:
             raise ValueError("its data lies in other files")
@@ -73,18 +97,46 @@ def _read_hdf5(path: Path, variable: str | None, from_matlab: bool) -> np.ndarra
             raise ValueError(f"it holds {dataset.dtype}, not numbers")
         _limits.check_backed("channels", dataset.size * dataset.dtype.itemsize, file_size(path))
         array = dataset[()]
-    if array.dtype.names == ("real", "imag"):
-        array = array["real"] + 1j * array["imag"]
+        if array.dtype.names in _PARTS:
+            return _join(*(array[part] for part in array.dtype.names))
+        return np.asarray(array)
+
+    with h5py.File(path, "r") as file:
+        if variable is None and "Data/Pilot_Samples" in file:
+            raise ValueError("it is a capture; 'gr-langevin replay --save-channels' extracts them")
+        names: list[str] = []
+        file.visit(names.append)
+        arrays = [n for n in names if isinstance(file[n], h5py.Dataset) and (file[n].size or 0) > 1]
+        array = _load_chosen(arrays, variable and variable.lstrip("/"), load)
     return array.T if from_matlab else array
 
 
-def _choose(names: Collection[str], variable: str | None) -> str:
-    if variable is None and len(names) == 1:
-        return next(iter(names))
-    if variable is None or variable not in names:
+def _load_chosen(
+    names: Collection[str], variable: str | None, load: Callable[[str], np.ndarray]
+) -> np.ndarray:
+    arrays = {name: [name] for name in names}
+    for real, imaginary in _PARTS:
+        for stem in [name.removesuffix(real) for name in arrays if name.endswith(real)]:
+            parts, whole = [stem + real, stem + imaginary], stem.rstrip("_/") or real
+            if parts[1] in arrays and whole not in arrays.keys() - parts and variable not in parts:
+                del arrays[parts[0]], arrays[parts[1]]
+                arrays[whole] = parts
+    if variable is None and len(arrays) == 1:
+        (variable,) = arrays
+    if variable is None or variable not in arrays:
         problem = "name the variable" if variable is None else f"it has no array {variable!r}"
-        raise ValueError(f"{problem}; its arrays are {sorted(names)!r:.200}")
-    return variable
+        raise ValueError(f"{problem}; its arrays are {sorted(arrays)!r:.200}")
+    loaded = [load(name) for name in arrays[variable]]
+    return _join(*loaded) if len(loaded) == 2 else loaded[0]
+
+
+def _join(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    if real.shape != imaginary.shape or not {real.dtype.kind, imaginary.dtype.kind} <= set("cfi"):
+        raise ValueError(
+            f"a real part of {real.dtype} {list(real.shape)} and an imaginary part of "
+            f"{imaginary.dtype} {list(imaginary.shape)} do not make one array"
+        )
+    return np.asarray(real + 1j * imaginary)
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
