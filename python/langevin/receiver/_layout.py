@@ -9,12 +9,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._files import PathLike
+from . import _layout_file
+
 # The 802.11a long training symbol on subcarriers -26 to 26.
 _LONG_TRAINING = (
     "1 1 -1 -1 1 1 -1 1 -1 1 1 1 1 1 1 -1 -1 1 1 -1 1 -1 1 1 1 1 0 "
     "1 -1 -1 1 1 -1 1 -1 1 -1 -1 -1 -1 -1 1 1 -1 -1 1 -1 1 -1 1 1 1 1"
 )
 _BURST_PREAMBLE = 160
+_MAX_SYMBOLS = 1 << 22
+_MAX_VALUES = 1 << 25  # Of all pilots.
 _EMPTY_BIN = np.float32(1e-3)  # of the strongest bin, as in lib/receiver/frame_shape.cc
 
 
@@ -132,6 +137,22 @@ class FrameLayout:
     def num_slots(self) -> int:
         return len(self.slot_times)
 
+    def save(self, path: PathLike) -> None:
+        """Write the layout as JSON, for `load` and `gr-langevin replay --layout`."""
+        _layout_file.write(path, self)
+
+    @classmethod
+    def load(cls, path: PathLike) -> FrameLayout:
+        """Read what `save` wrote, or a JSON file with the arguments of `slotted`."""
+        try:
+            given = _layout_file.read(path)
+            if "tones" in given:
+                centred = given["tones"].pop("centred", False)
+                given["tones"] = (TonePlan.from_centred if centred else TonePlan)(**given["tones"])
+            return cls.slotted(**given) if "schedule" in given else cls(**given)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from error
+
     @classmethod
     def slotted(
         cls,
@@ -183,7 +204,13 @@ class FrameLayout:
         def symbols_of(slots: range) -> list[tuple[int, int]]:
             return [(s, prefix + cp_len + i * stride) for s in slots for i in range(per_slot)]
 
-        uplink = symbols_of(range(len(pilot_slots), len(pilot_slots) + len(data_slots)))
+        held, turns = len(pilot_slots) + len(data_slots), -(-users // comb)
+        repeated = (len(pilot_slots) - turns) * per_slot
+        if held * per_slot > _MAX_SYMBOLS or (repeated + 1) * users * tones.fft_size > _MAX_VALUES:
+            raise ValueError(
+                f"{held} slots of {per_slot} symbols for {users} users are too large a frame"
+            )
+        uplink = symbols_of(range(len(pilot_slots), held))
         shape = (users, tones.fft_size)
         given = np.asarray(np.zeros((0, *shape)) if known_values is None else known_values)
         if given.shape[1:] != shape or len(given) >= len(uplink):
@@ -194,7 +221,6 @@ class FrameLayout:
         slack = max(prefix, slot_len - prefix - per_slot * stride, cp_len)
         pilots = _combs(tones, users, comb)
         turn = np.arange(users) // comb
-        turns = int(turn[-1]) + 1
         repeats = symbols_of(range(turns, len(pilot_slots)))
         known = [*(pilots * (turn == slot % turns)[:, None] for slot, _ in repeats), *given]
         return cls(
