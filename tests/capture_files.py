@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Makes small captures of every format for the tests, and alters them."""
 
+import json
 import shutil
 from contextlib import contextmanager
 
@@ -8,7 +9,7 @@ import h5py
 import numpy as np
 import scipy.io
 from gnuradio import langevin
-from gnuradio.langevin.receiver import TonePlan
+from gnuradio.langevin.receiver import TonePlan, modulate
 from gnuradio.langevin.simulation.capture import CaptureSettings, CaptureSimulator, simulate_capture
 
 SAMPLES = ("Pilot_Samples", "UplinkData")
@@ -66,42 +67,86 @@ def gaussian(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
-def agora(path, frequency_domain=False):
-    """Two users, and one data slot after a known one. Returns the data [subcarrier, user]."""
+def agora(path, schedule="BPPGUU", users=2, antennas=6, frames=2, data=None, noise=0.01, **config):
+    """Written from Agora's description, with `config` as its keys. Returns the data points
+    [symbol, subcarrier, user]."""
     rng = np.random.default_rng(0)
-    size, occupied, antennas = 128, np.arange(16, 112), 6
-    pilot = np.exp(-1j * np.pi * 7 * np.arange(96) * np.arange(1, 97) / 89)
-    data = rng.choice(langevin.Constellation("16qam").points, (2, 96))
-    known = pilot * np.exp(1j * np.pi * np.outer(np.arange(2) / 6 - 1 / 4, np.arange(96)))
-    uplink = np.array([known, data])
-    sent = {"Pilot_Samples": np.eye(2)[:, :, None] * pilot, "UplinkData": uplink}
-    channel = gaussian(rng, antennas, 2)
+    config = {"fft_size": 128, "ofdm_data_num": 96, "client_ul_pilot_syms": 1, **config}
+    size, count, known = (config[k] for k in ("fft_size", "ofdm_data_num", "client_ul_pilot_syms"))
+    start, cp = config.get("ofdm_data_start", (size - count) // 16 * 8), config.get("cp_size", 0)
+    pilots, uplinks, k = schedule.count("P"), schedule.count("U"), np.arange(count)
+    prime = max(n for n in range(2, count) if all(n % d for d in range(2, n)))
+    base = np.exp(-1j * np.pi * round(2 * prime / 31) * (k % prime) * (k % prime + 1) / prime)
+    pilot = base * np.exp(1j * np.pi * k / 4)
+    numbers = np.arange(users)[:, None]
+    own = base * np.exp(1j * np.pi * (numbers + config.get("ue_ant_offset", 0)) * k / 6)
+    if data is None:
+        data = rng.choice(langevin.Constellation("16qam").points, (uplinks - known, count, users))
+    uplink = np.concatenate([np.tile(own, (known, 1, 1)), data.swapaxes(1, 2)])
+    on_comb = np.tile(k % 8 == numbers, (pilots, 1, 1))
+    turns = on_comb if config.get("freq_orthogonal_pilot") else np.eye(users)[:, :, None]
+    channel = gaussian(rng, antennas, users)
+    sends = (numbers.T - np.arange(frames)[:, None]) % users < config.get("spatial_streams", users)
+    sent = {
+        "Pilot_Samples": np.tile(turns * pilot, (frames, 1, 1, 1)),
+        "UplinkData": uplink * sends[:, None, :, None],
+    }
     with h5py.File(path, "w") as file:
         group = file.create_group("Data")
-        group["TxUplink"] = uplink.astype(np.complex64).view(np.float32)[None, None]
+        group["TxUplink"] = np.ascontiguousarray(uplink, np.complex64).view("f4")[None, None]
         for name, slots in sent.items():
-            bins = 0.01 * gaussian(rng, 2, 1, 2, antennas, size)
-            bins[..., occupied] += channel @ slots
-            if not frequency_domain:
-                bins = np.fft.ifft(np.fft.ifftshift(bins, -1), norm="ortho")
-            samples = np.rint(2000 * bins.view(float)).astype(">i2")
-            group.create_dataset(name, data=samples, chunks=(1, 1, 1, 1, 2 * size))
+            bins = noise * gaussian(rng, frames, 1, slots.shape[1], antennas, size)
+            bins[:, 0, ..., start : start + count] += channel @ slots
+            if not config.get("freq_domain_channel"):
+                bins = np.fft.ifftshift(bins, -1)
+                if not config.get("fft_in_rru"):
+                    bins = np.fft.ifft(bins, norm="ortho")
+            values = np.ascontiguousarray(bins[..., np.arange(-cp, size)]).view(float)
+            halves = values.astype(np.float16).view(np.int16)
+            samples = halves if config.get("fft_in_rru") else np.rint(2000 * values)
+            group.create_dataset(name, data=samples.astype(">i2"), chunks=(1, 1, 1, 1, 2 * size))
     edit(
         path,
         SOFTWARE="AGORA",
-        CONFIG=f'{{"freq_domain_channel": {str(frequency_domain).lower()}}}',
-        BS_FRAME_SCHED="BPPGUU",
+        CONFIG=json.dumps(config),
+        UL_MCS=json.dumps(config.get("ul_mcs", {"mcs_index": 10})),
+        BS_FRAME_SCHED=schedule,
         CL_MODULATION="16QAM",
-        UL_PILOT_SLOTS=1,
+        CL_NUM=users,
+        RECIPROCAL_CALIB=int("C" in schedule),
+        UL_PILOT_SLOTS=known,
         FFT_SIZE=size,
-        CP_LEN=0,
+        CP_LEN=cp,
         PREFIX_LEN=0,
         POSTFIX_LEN=0,
-        OFDM_PILOT_F=np.pad(pilot, 16).view(float),
-        OFDM_DATA_SC=occupied,
-        OFDM_PILOT_SC=occupied,
+        OFDM_DATA_START=start,
+        OFDM_PILOT_F=np.pad(pilot, (start, size - start - count)).view(float),
+        OFDM_DATA_SC=k + (size - count) // 2,
     )
-    return data.T
+    return data
+
+
+def stream(layout, frames=4, antennas=4, lead=777, noise=0.002, modulation="16qam"):
+    """Samples [antenna, sample], well within full scale, and the points [frame, S, K, U]."""
+    rng = np.random.default_rng(0)
+    shape = (frames, layout.num_symbols, layout.num_subcarriers, layout.num_users)
+    sent = rng.choice(langevin.Constellation(modulation).points, shape)
+    waves = np.pad(modulate(layout, sent), [(0, 0), (lead, 300)])
+    samples = 0.05 * gaussian(rng, antennas, layout.num_users) @ waves
+    return (samples + noise * gaussian(rng, *samples.shape)).astype(np.complex64), sent
+
+
+def save_sigmf(path, content, datatype="cf32_le", channels=1, captures=(), **keys):
+    """Writes the pair of files, and returns the one with the description."""
+    overall = {"datatype": datatype, "num_channels": channels, "sample_rate": 5e6, **keys}
+    meta = {
+        "global": {f"core:{key}": value for key, value in {"version": "1.2.0", **overall}.items()},
+        "captures": [{f"core:{key}": value for key, value in each.items()} for each in captures],
+        "annotations": [],
+    }
+    path.with_suffix(".sigmf-data").write_bytes(content)
+    path.with_suffix(".sigmf-meta").write_text(json.dumps(meta, indent=1))
+    return path.with_suffix(".sigmf-meta")
 
 
 def burst(symbols=6):

@@ -7,6 +7,7 @@ Run it from the checkout: .venv/bin/python tests/captures/fuzz.py --cases 2000
 import argparse
 import contextlib
 import io
+import json
 import os
 import random
 import re
@@ -14,6 +15,7 @@ import resource
 import shutil
 import signal
 import sys
+import tarfile
 import tempfile
 import traceback
 import warnings
@@ -23,10 +25,12 @@ import h5py
 import numpy as np
 from gnuradio.langevin.cli import replay  # noqa: F401  Imported once, before the forks.
 from gnuradio.langevin.cli.main import main as gr_langevin
+from gnuradio.langevin.receiver import FrameLayout
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import capture_files
 
+SCHEDULE = "PUG"
 CPU_SECONDS = 20
 MAX_KILOBYTES = 1_000_000
 NUMBERS = [0, 1, -1, 2, 3, 63, 64, 65, 160, 1120, 4096, 2**16, 2**31 - 1, 2**40, 0.5, np.nan, 1e300]
@@ -43,11 +47,23 @@ def write_seeds(folder):
         OFDM_DATA_CL0=np.full(1280, 0.1**0.5),
     )
     capture_files.agora(folder / "agora.hdf5")
-    capture_files.agora(folder / "bins.hdf5", frequency_domain=True)
+    capture_files.agora(folder / "bins.hdf5", freq_domain_channel=True)
+    capture_files.agora(folder / "comb.hdf5", "PPUU", freq_orthogonal_pilot=True)
     for name, save in capture_files.SAVERS.items():
         save(folder / f"arrays_{name}", capture_files.arrays(2, 2, 3, 2))
         save(folder / f"burst_{name}", {"rx": capture_files.burst(2)[0][:2]})
-    return sorted(path for path in folder.iterdir() if path.suffix != ".bin")
+    layout = FrameLayout.slotted(SCHEDULE)
+    layout.save(folder / "layout.json")
+    (folder / "short.json").write_text('{"schedule": "PUG", "cp_len": 16, "comb": 2}')
+    samples = capture_files.stream(layout, frames=2, antennas=2)[0]
+    samples[0].tofile(folder / "stream.fc32")
+    captures = [{"sample_start": 0, "header_bytes": 0}, {"sample_start": 99, "global_index": 99}]
+    keys = {"offset": 0, "trailing_bytes": 0, "dataset": "stream.sigmf-data"}
+    capture_files.save_sigmf(folder / "stream", samples.T.tobytes(), "cf32_le", 2, captures, **keys)
+    with tarfile.open(folder / "stream.sigmf", "w", format=tarfile.USTAR_FORMAT) as archive:
+        for suffix in ("meta", "data"):
+            archive.add(folder / f"stream.sigmf-{suffix}", f"a/a.sigmf-{suffix}")
+    return sorted(path for path in folder.iterdir() if path.suffix not in (".bin", ".sigmf-data"))
 
 
 def damage_bytes(path, chance):
@@ -68,8 +84,19 @@ def damage_bytes(path, chance):
     )
 
 
+def with_odd_value(value, chance):
+    if isinstance(value, dict | list) and value and chance.random() < 0.9:
+        key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        value[key] = with_odd_value(value[key], chance)
+        return value
+    return chance.choice([*NUMBERS, *NUMBERS, *TEXTS, None, True, [], {}, [[]], 10**400, "ci8"])
+
+
 def damage_meaning(path, chance):
-    """The file stays valid HDF5, but says odd things."""
+    """The file stays valid HDF5 or JSON, but says odd things."""
+    if path.suffix != ".hdf5":
+        path.write_text(json.dumps(with_odd_value(json.loads(path.read_text()), chance)))
+        return
     with h5py.File(path) as file:
         attributes = dict(file["Data"].attrs)
     changes = {}
@@ -78,6 +105,10 @@ def damage_meaning(path, chance):
         one_changed = [number, *old[1:]] if old.dtype.kind in "iuf" else None
         odd = [None, None, number, chance.choice(TEXTS), [number] * len(old), one_changed]
         changes[name] = chance.choice([*odd, old[:-1], old[::-1]])
+    if "CONFIG" in attributes and chance.random() < 0.3:
+        changes = {
+            "CONFIG": json.dumps(with_odd_value(json.loads(attributes["CONFIG"][0]), chance))
+        }
     with capture_files.editing(path, **changes) as group:
         if chance.random() < 0.3:
             axis, length = chance.randrange(5), chance.choice([0, 1, 2, 7, 500, 10**5, 10**9])
@@ -95,6 +126,11 @@ def use(path):
     warnings.simplefilter("error", RuntimeWarning)
     options = ["--users", "2", "--modulation", "qpsk"] if path.name.startswith("case_burst") else []
     options += ["--threads", "1", "--refinements", "0", "--method", "mmse"]
+    if path.suffix == ".json":
+        options += ["--layout", str(path), "--modulation", "16qam"]
+        path = path.with_name("stream.fc32")
+    elif path.name.startswith("case_stream"):
+        options += ["--layout", SCHEDULE]
     for command in ["info", str(path)], ["replay", str(path), *options]:
         out, err = io.StringIO(), io.StringIO()
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
@@ -131,7 +167,7 @@ def main():
     failures = 0
     with tempfile.TemporaryDirectory() as folder:
         seeds = write_seeds(Path(folder))
-        traces = [seed for seed in seeds if seed.suffix == ".hdf5"]
+        traces = [seed for seed in seeds if seed.suffix in (".hdf5", ".json", ".sigmf-meta")]
         for case in range(args.first, args.first + args.cases):
             chance = random.Random(case)
             seed = chance.choice(traces if case % 3 == 0 else seeds)

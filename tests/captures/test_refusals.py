@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.io
 from capture_files import SAMPLES, edit, editing, save_matlab73, sounder
-from gnuradio.langevin.captures import open_capture
+from gnuradio.langevin.captures import _tones, open_capture
 from gnuradio.langevin.cli.main import main
 
 
@@ -58,6 +58,16 @@ def refuses(capfd):
 def test_attributes(path, refuses, attributes, cause):
     edit(path, **attributes)
     refuses(path, cause)
+
+
+@pytest.mark.parametrize("fault", [TypeError, KeyError, IndexError])
+def test_a_fault_of_ours_is_not_blamed_on_the_file(path, monkeypatch, fault):
+    def fail(*_):
+        raise fault("ours")
+
+    monkeypatch.setattr(_tones, "read_tones", fail)
+    with pytest.raises(fault, match="ours"):
+        open_capture(path)
 
 
 def test_pilot_only(path, refuses):

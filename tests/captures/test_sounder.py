@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sounder's layouts since 2019, and Agora's."""
+"""Sounder's layouts since 2019."""
 
 import os
 import shutil
@@ -7,8 +7,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from capture_files import SAMPLES, agora, edit, editing, rewrite_samples, sounder, split
-from gnuradio import langevin
+from capture_files import SAMPLES, edit, editing, rewrite_samples, sounder, split
 from gnuradio.langevin.captures import estimate_channels, open_capture
 from gnuradio.langevin.captures._describe import describe_capture
 from gnuradio.langevin.captures._open import group_parts
@@ -22,9 +21,7 @@ def path(tmp_path):
 
 def decide(capture, frame=0):
     receiver = Receiver(capture.layout, capture.num_antennas, capture.modulation, threads=1)
-    received = receiver.process(capture.read(frame))
-    result = langevin.detect(received.H, received.y, 1.0, modulation=capture.modulation, threads=1)
-    return result.symbols.reshape(received.equalized.shape)
+    return receiver.detect(capture.read(frame)).symbols
 
 
 @pytest.mark.parametrize(
@@ -179,13 +176,14 @@ def test_the_downlinks_modulation_in_the_attribute_is_overruled(path):
         assert capture.modulation == "16qam"
 
 
-@pytest.mark.parametrize("frequency_domain", [False])
-def test_agora(path, frequency_domain):
-    sent = agora(path, frequency_domain)
+def test_sounder_sends_qpsk_for_a_name_that_it_does_not_know(path):
+    sent = sounder(path, modulation="qpsk").payloads[0]
+    for side_file in path.parent.glob("ul_data_f_*"):
+        side_file.rename(str(side_file).replace("QPSK", "16qam"))
+    edit(path, CL_MODULATION="16qam", TX_FD_DATA_FILENAMES=None)
     with open_capture(path) as capture:
-        assert (capture.format, capture.num_symbols) == ("Agora", 1)
-        np.testing.assert_allclose(decide(capture, 1)[0], sent, atol=1e-6)
-        np.testing.assert_allclose(capture.truth.payloads[0][0], sent, atol=1e-6)
+        assert (capture.modulation, "Sounder sends QPSK" in capture.notes[0]) == ("qpsk", True)
+        np.testing.assert_array_equal(capture.truth.payloads[0], sent)
 
 
 def test_estimated_channels_have_the_simulated_correlation(path):

@@ -13,13 +13,13 @@ from gnuradio.langevin.cli.main import main
 from gnuradio.langevin.receiver import Receiver
 from gnuradio.langevin.simulation.capture import CaptureSettings, CaptureSimulator
 
-# Users, modulation, and the errors of plain zero-forcing with phase tracking.
+# Users and modulation.
 RECORDINGS = {
-    "mimo_60_145_try_2": (2, "16qam", 637),
-    "mimo_60_145_try_4": (2, "16qam", 262),
-    "rx_mimo_data_08_02": (2, "qpsk", 0),
-    "simo_103_180_145": (1, "16qam", 2),
-    "simo_189_24_145": (1, "16qam", 6),
+    "mimo_60_145_try_2": (2, "16qam"),
+    "mimo_60_145_try_4": (2, "16qam"),
+    "rx_mimo_data_08_02": (2, "qpsk"),
+    "simo_103_180_145": (1, "16qam"),
+    "simo_189_24_145": (1, "16qam"),
 }
 OFFSETS = "--cfo=300,-300,120,-40 --timing-offset="
 WRITER_OPTIONS = [
@@ -62,13 +62,16 @@ def replay(tmp_path):
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
-def test_real_recordings_replay_far_below_zero_forcing(test_data, tmp_path, replay, name):
-    users, modulation, linear_errors = RECORDINGS[name]
+def test_real_recordings_replay_without_an_error_or_a_note(
+    test_data, tmp_path, replay, capfd, name
+):
+    users, modulation = RECORDINGS[name]
     alone = tmp_path / "recording.mat"  # with no truth beside it
     alone.write_bytes((test_data / f"renew-air/{name}.mat").read_bytes())
     decided, _ = replay(alone, "--users", users, "--modulation", modulation)
     sent = np.load(test_data / f"renew-air/{name}.truth.npy")
-    assert wrong(decided, sent) <= 2 + 0.02 * linear_errors
+    assert wrong(decided, sent) == 0
+    assert "Note" not in capfd.readouterr().out
 
 
 @pytest.mark.parametrize("antennas", [[0, 1], [4, 5], [6, 7]])

@@ -12,11 +12,11 @@ import pmt
 from gnuradio import gr
 
 from .._text import printable
+from .guarded import WORK_DONE
 
 if TYPE_CHECKING:
     from ..captures import Capture
 
-WORK_DONE = -1
 FRAME_TAG = pmt.intern("frame")
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The replay flowgraph: capture source, front end, detectors, and a sink that calls back."""
+"""The replay flowgraph: capture source, receivers or detectors, and a sink that calls back."""
 
 from __future__ import annotations
 
@@ -8,28 +8,33 @@ import math
 import mmap
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from .. import receiver
-from .._blocks.capture_source import WORK_DONE, capture_source
+from .._blocks.capture_source import capture_source
+from .._blocks.guarded import POLL_SECONDS, GuardedBlock, run_graph
+from .._constellation import Constellation
 from .._detect import Detector
 from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
 from .._settings import LEARNED_METHODS, PYTHON_METHODS
 from ..captures import Capture
 from ..captures._estimates import equalize_arrays
+from .array_fit import ArrayFit
 
 _FEWEST_BUFFERED = 4
 _SPARE_BUFFER_BYTES = 128 << 20
-_POLL_SECONDS = 0.1
 _BATCH_BYTES = 1 << 20
+_MEASUREMENTS = ("equalized", "valid", "estimated_ser")
+
+Options = Mapping[str, Any]
+Port = tuple[Any, int]
 
 
 @dataclass(frozen=True)
@@ -39,27 +44,19 @@ class Decisions:
     frames: range
     labels: Sequence[np.ndarray]
     """For each detector, [frame, symbol, subcarrier, user]."""
+    llrs: Sequence[np.ndarray]
+    """If asked for, the same with a last axis of bits."""
     equalized: np.ndarray
-    """The points before any decision, in the same shape."""
+    """The points before any decision, in the shape of the labels."""
     valid: np.ndarray
     """[frame, user]"""
+    estimated_ser: np.ndarray
+    """[frame, user], NaN where it was not estimated."""
 
     @cached_property
     def heard(self) -> np.ndarray:
         """In the shape of the points. Even a valid user has none where a whole slot was lost."""
         return self.valid[:, None, None, :] & (self.equalized != 0)
-
-
-@contextmanager
-def errors_only_in_log() -> Iterator[None]:
-    """GNU Radio warns of every rounded buffer."""
-    log = gr.logging()
-    level = log.default_level()
-    log.set_default_level(gr.log_levels.err)
-    try:
-        yield
-    finally:
-        log.set_default_level(level)
 
 
 class _Source(capture_source):
@@ -71,49 +68,97 @@ class _Source(capture_source):
 
 
 class ReplayFlowgraph:
-    """`detectors` holds the options of each detector. They share one front end."""
+    """`detectors` holds the options of each detector. The measurements are the first one's."""
 
     def __init__(
         self,
         capture: Capture,
-        detectors: Sequence[Mapping[str, Any]],
+        detectors: Sequence[Options],
         on_decisions: Callable[[Decisions], None],
         refinements: int | None = None,
-        threads: int = 0,
+        soft: bool = False,
     ) -> None:
-        self._graph = graph = gr.top_block("replay")
+        self._graph = gr.top_block("replay")
+        self._capture, self._soft = capture, soft
         self._source = _Source(capture)
-        item_sizes = output_item_sizes(self._source)
+        self._blocks: list[Any] = [self._source]
+        self._receiving = {} if refinements is None else {"refinements": refinements}
+        self._judge: Any
+        fit = None
         if capture.layout is None:
-            feeder = self._source
-            self._detectors = [_array_detector(capture, options) for options in detectors]
-            side_ports = (0, 1)
+            self._judge = fit = ArrayFit(capture, detectors[0]["threads"])
+            ports = [(self._source, 0), (self._source, 1)]
+            ports += [self._array_detector(options) for options in detectors]
         else:
-            feeder = receiver.uplink_front_end(
-                capture.layout,
-                capture.num_antennas,
-                modulation=capture.modulation,
-                labelling=capture.labelling,
-                sample_type=capture.sample_type,
-                threads=threads,
-                **({} if refinements is None else {"refinements": refinements}),
-            )
-            graph.connect(self._source, feeder)
-            self._detectors = [_front_end_detector(capture, feeder, each) for each in detectors]
-            side_ports = (2, 3)
-            for block in feeder._blocks:
-                item_sizes += output_item_sizes(block)
-        item_sizes += [capture.num_vectors * capture.num_users] * len(detectors)
+            ports = self._receivers(detectors)
+        self._sink = _DecisionSink(capture, len(detectors), soft, fit, on_decisions)
+        for index, port in enumerate(ports):
+            self._graph.connect(port, (self._sink, index))
+        sizes = [size for block in self._blocks for size in output_item_sizes(block)]
         self._num_frames = len(capture.frames)
-        self._frames_per_run = _frames_per_run(item_sizes, self._num_frames)
+        self._frames_per_run = _frames_per_run(sizes, self._num_frames)
 
-        self._sink = _DecisionSink(capture, len(detectors), on_decisions)
-        for index, port in enumerate(side_ports):
-            graph.connect((feeder, port), (self._sink, index))
-        for index, detector in enumerate(self._detectors, len(side_ports)):
-            graph.connect((feeder, 0), (detector, 0))
-            graph.connect((feeder, 1), (detector, 1))
-            graph.connect((detector, 0), (self._sink, index))
+    def _add(self, block: Any, feeder: Any, inputs: int = 1) -> Any:
+        for port in range(inputs):
+            self._graph.connect((feeder, port), (block, port))
+        self._blocks.append(block)
+        return block
+
+    def _array_detector(self, options: Options) -> Port:
+        capture: Any = self._capture
+        shape = capture.num_antennas, capture.num_users, capture.num_subcarriers
+        make = _LearnedDetector if options["method"] in PYTHON_METHODS else mimo_detector
+        block = make(
+            *(*shape, capture.num_symbols, capture.modulation, capture.noise_var),
+            labelling=capture.labelling,
+            **options,
+        )
+        return self._add(block, self._source, inputs=2), 0
+
+    def _receivers(self, detectors: Sequence[Options]) -> list[Port]:
+        """The sink's inputs: the measurements, then all labels, then all LLRs."""
+        decided = ("labels", "llr") if self._soft else ("labels",)
+        first = detectors[0]
+        if first["method"] in LEARNED_METHODS:
+            self._judge = self._receiver({"threads": first["threads"]}, _MEASUREMENTS)
+        else:
+            self._judge = self._receiver(first, (*_MEASUREMENTS, *decided))
+        firsts: list[Port] = []
+        for options in detectors:
+            if options["method"] in LEARNED_METHODS:
+                firsts.append((self._learned_detector(options), 0))
+            elif options is first:
+                firsts.append((self._judge, len(_MEASUREMENTS)))
+            else:
+                firsts.append((self._receiver(options, decided), 0))
+        measured = [(self._judge, port) for port in range(len(_MEASUREMENTS))]
+        return measured + [(b, port + i) for i in range(len(decided)) for b, port in firsts]
+
+    def _frame_block(self, make: Any, **options: Any) -> Any:
+        capture = self._capture
+        frames = {"labelling": capture.labelling, "sample_type": capture.sample_type}
+        options |= {**frames, **self._receiving}
+        block = make(capture.layout, capture.num_antennas, capture.modulation, **options)
+        return self._add(block, self._source)
+
+    def _receiver(self, options: Options, outputs: Sequence[str]) -> Any:
+        return self._frame_block(receiver.uplink_receiver, outputs=outputs, **options)
+
+    def _learned_detector(self, options: Options) -> Any:
+        """These were trained on the whole array, so the front end's square systems are padded."""
+        capture = self._capture
+        if self._soft:
+            raise ValueError(f"{options['method']} gives no LLRs here, so it cannot decode")
+        front_end = self._frame_block(receiver.uplink_front_end, threads=options["threads"])
+        block = _LearnedDetector(
+            *(capture.num_users, capture.num_users, capture.num_vectors, 1, capture.modulation, 1),
+            idle_antennas=max(0, capture.num_antennas - capture.num_users),
+            labelling=capture.labelling,
+            **options,
+        )
+        for port, size in list(enumerate(output_item_sizes(front_end)))[2:]:
+            self._graph.connect((front_end, port), blocks.null_sink(size))
+        return self._add(block, front_end, inputs=2)
 
     @property
     def frames_done(self) -> int:
@@ -123,33 +168,19 @@ class ReplayFlowgraph:
     def read_error(self) -> Exception | None:
         return self._source.error
 
+    def findings(self) -> Mapping[str, Any]:
+        """As `uplink_receiver.totals` gives them."""
+        return dict(self._judge.totals())
+
     def run(self, stop: threading.Event, on_progress: Callable[[int], object]) -> None:
         """Runs to the end of the capture, to the first unreadable frame, or until `stop` is set."""
+        guarded = [each for each in (self._sink, *self._blocks) if isinstance(each, GuardedBlock)]
         for first in range(0, self._num_frames, self._frames_per_run):
             self._source.end_after(min(first + self._frames_per_run, self._num_frames))
-            self._run_once(stop, on_progress)
+            run_graph(self._graph, guarded, stop, lambda: on_progress(self.frames_done))
+            self._sink.flush()
             if stop.is_set() or self.read_error:
                 return
-
-    def _run_once(self, stop: threading.Event, on_progress: Callable[[int], object]) -> None:
-        self._graph.start()
-        waiter = threading.Thread(target=self._graph.wait, daemon=True)
-        waiter.start()
-        try:
-            while waiter.is_alive() and not stop.is_set() and not self._failures():
-                waiter.join(_POLL_SECONDS)
-                on_progress(self.frames_done)
-        finally:
-            if waiter.is_alive():
-                self._graph.stop()
-                waiter.join()
-        for failure in self._failures():
-            raise failure
-        self._sink.flush()
-
-    def _failures(self) -> list[Exception]:
-        in_python = [b for b in (self._sink, *self._detectors) if isinstance(b, _GuardedBlock)]
-        return [block.failure for block in in_python if block.failure]
 
 
 def _frames_per_run(item_sizes: Sequence[int], num_frames: int) -> int:
@@ -169,43 +200,7 @@ def _frames_per_run(item_sizes: Sequence[int], num_frames: int) -> int:
     return bisect.bisect(range(1, num_frames + 1), _SPARE_BUFFER_BYTES, key=spare_bytes)
 
 
-def _array_detector(capture: Any, options: Mapping[str, Any]) -> Any:
-    shape = (capture.num_antennas, capture.num_users, capture.num_subcarriers, capture.num_symbols)
-    make = _LearnedDetector if options["method"] in PYTHON_METHODS else mimo_detector
-    return make(
-        *shape, capture.modulation, capture.noise_var, labelling=capture.labelling, **options
-    )
-
-
-def _front_end_detector(capture: Capture, front_end: Any, options: Mapping[str, Any]) -> Any:
-    if options["method"] not in LEARNED_METHODS:
-        return front_end.make_detector(**options)
-    # The front end gives a whitened square system for each vector, but these were trained on
-    # the whole array.
-    shape = (capture.num_users, capture.num_users, capture.num_vectors, 1)
-    options = {**options, "labelling": capture.labelling}
-    idle = max(0, capture.num_antennas - capture.num_users)
-    return _LearnedDetector(*shape, capture.modulation, 1.0, idle_antennas=idle, **options)
-
-
-class _GuardedBlock(gr.sync_block):
-    """Keeps an exception for the main thread; raised in `work`, it would hang the flowgraph."""
-
-    failure: Exception | None = None
-
-    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        try:
-            self._process(inputs, outputs)
-        except Exception as error:
-            self.failure = error
-            return WORK_DONE
-        return len(inputs[0])
-
-    def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
-        raise NotImplementedError
-
-
-class _LearnedDetector(_GuardedBlock):
+class _LearnedDetector(GuardedBlock):
     """`mimo_detector` in Python. It can add antennas that hear only noise, of power 1."""
 
     def __init__(
@@ -229,43 +224,50 @@ class _LearnedDetector(_GuardedBlock):
         self._idle = (0, idle_antennas)
         self._noise_var = noise_var
 
-    def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+    def _work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         for channel, received, labels in zip(*inputs, outputs[0], strict=True):
             H = np.pad(channel.reshape(self._shapes[0]), [(0, 0), self._idle, (0, 0)])
             y = received.reshape(self._shapes[1])
             y = np.pad(y, [(0, 0), (0, 0), self._idle], constant_values=1)
             result = self._detector.detect(H, y.swapaxes(0, 1), self._noise_var)
             labels[:] = result.indices.swapaxes(0, 1).ravel()
+        return len(inputs[0])
 
 
-class _DecisionSink(_GuardedBlock):
-    """Inputs 0 and 1 are equalised points and valid flags, or for ready-made arrays H and y."""
+class _DecisionSink(GuardedBlock):
+    """Takes the receiver's measurements, or else H and y; then all labels; then all LLRs."""
 
     def __init__(
-        self, capture: Capture, num_detectors: int, on_decisions: Callable[[Decisions], None]
+        self,
+        capture: Capture,
+        num_detectors: int,
+        soft: bool,
+        fit: ArrayFit | None,
+        on_decisions: Callable[[Decisions], None],
     ) -> None:
-        self._shape = (capture.num_symbols, capture.num_subcarriers, capture.num_users)
-        self._side_types = (
-            [(np.complex64, self._shape), (np.uint8, (capture.num_users,))]
-            if capture.layout
-            else capture._item_types()
-        )
-        types = self._side_types + [(np.uint8, self._shape)] * num_detectors
-        super().__init__("decision_sink", [(t, (math.prod(shape),)) for t, shape in types], None)
+        shape = (capture.num_symbols, capture.num_subcarriers, capture.num_users)
+        bits = Constellation(capture.modulation).bits_per_symbol
+        measured = [(np.complex64, shape), (np.uint8, shape[2:]), (np.float32, shape[2:])]
+        types: list[Any] = [*(capture._item_types() if fit else measured)]
+        self._labels = slice(len(types), len(types) + num_detectors)
+        types += [(np.uint8, shape)] * num_detectors
+        types += [(np.float32, (*shape, bits))] * (num_detectors if soft else 0)
+        super().__init__("decision_sink", [(t, (math.prod(each),)) for t, each in types], None)
         self.frames_done = 0
-        self._capture = capture
-        self._on_decisions = on_decisions
+        self._shapes = [each for _, each in types]
+        self._frames, self._fit, self._on_decisions = capture.frames, fit, on_decisions
         self._batch: list[list[np.ndarray]] = []
         self._flushed_at = time.monotonic()
 
-    def _process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+    def _work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         # Scoring and storing cost more per call than per frame, so small frames are gathered.
         self._batch.append(inputs)
         size = sum(port.nbytes for ports in self._batch for port in ports)
-        if size >= _BATCH_BYTES or time.monotonic() - self._flushed_at > _POLL_SECONDS:
+        if size >= _BATCH_BYTES or time.monotonic() - self._flushed_at > POLL_SECONDS:
             self.flush()
         else:
             self._batch[-1] = [port.copy() for port in inputs]
+        return len(inputs[0])
 
     def flush(self) -> None:
         if not self._batch:
@@ -274,13 +276,13 @@ class _DecisionSink(_GuardedBlock):
         if len(self._batch) > 1:
             ports = [np.concatenate(parts) for parts in zip(*self._batch, strict=True)]
         self._batch, self._flushed_at = [], time.monotonic()
-        count = len(ports[0])
-        side = [
-            port.reshape(count, *shape)
-            for port, (_, shape) in zip(ports, self._side_types, strict=False)
-        ]
-        equalized, valid = side if self._capture.layout else equalize_arrays(*side)
-        frames = self._capture.frames[self.frames_done : self.frames_done + count]
-        labels = [port.reshape(count, *self._shape) for port in ports[2:]]
-        self._on_decisions(Decisions(frames, labels, equalized, valid != 0))
-        self.frames_done += count
+        ports = [p.reshape(-1, *shape) for p, shape in zip(ports, self._shapes, strict=True)]
+        labels, llrs = ports[self._labels], ports[self._labels.stop :]
+        if self._fit:
+            equalized, valid = equalize_arrays(*ports[:2])
+            rates = self._fit.estimate_ser(ports[0], ports[1], labels[0])
+        else:
+            equalized, valid, rates = ports[:3]
+        frames = self._frames[self.frames_done : self.frames_done + len(valid)]
+        self._on_decisions(Decisions(frames, labels, llrs, equalized, valid != 0, rates))
+        self.frames_done += len(valid)

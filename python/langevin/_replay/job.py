@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,18 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.guarded import errors_only_in_log
 from .._constellation import Constellation
 from .._errors import USER_ERRORS, describe_error
 from .._files import atomic_output, check_output
 from .._text import printable
 from ..captures import Capture, estimate_channels, open_capture
+from ..captures._capture import Progress
 from ..captures._hdf5_output import create_hdf5
-from .flowgraph import Decisions, ReplayFlowgraph, errors_only_in_log
+from .diagnosis import FAULTS, diagnose
+from .flowgraph import Decisions, ReplayFlowgraph
 from .result_file import ResultFile
 from .score import Score
 
 Report = dict[str, Any]
-Progress = Callable[[int, int], object]
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,13 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
         from . import plot  # Matplotlib takes longer to import than many captures to replay.
 
         plot.check_plot_format(job.plot)
-    with open_capture(job.paths, **job.reading) as capture:
+
+    def on_search(done: int, total: int) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        on_progress(done, total)
+
+    with open_capture(job.paths, **job.reading, on_progress=on_search) as capture:
         inputs = [*capture.paths, *(capture.truth.paths if capture.truth else ())]
         for output in filter(None, (job.out, job.plot, job.channels)):
             check_output(output, inputs)
@@ -61,7 +69,7 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
         if job.plot:
             with atomic_output(job.plot) as partial:
                 plot.draw(partial, score, f"{capture.paths[0].name}: {describe_size(report)}")
-        if job.channels and report["complete"]:
+        if job.channels and report["complete"] and "error" not in report:
             with atomic_output(job.channels) as partial, partial.open("wb") as file:
                 np.save(file, estimate_channels(capture))
     return report, score
@@ -93,7 +101,7 @@ def _decide(
             check_writes()
 
     detectors = [{**options, "threads": job.threads} for options in job.detectors.values()]
-    graph = ReplayFlowgraph(capture, detectors, on_decisions, job.refinements, job.threads)
+    graph = ReplayFlowgraph(capture, detectors, on_decisions, job.refinements)
     with ExitStack() as output:
         if job.out:
             partial = output.enter_context(atomic_output(job.out))
@@ -130,25 +138,17 @@ def _decide(
         "truth": capture.truth.source if capture.truth else None,
         **score.summary(),
     }
-    report["notes"] = [*capture.notes, *_warnings(report, len(points))]
+    findings = graph.findings()
+    report["left_out"] = {name: int(findings.get(name, 0)) for name in FAULTS} | score.left_out()
+    report["notes"] = [*capture.notes, *diagnose(capture, report, score, findings)]
     if graph.read_error:
         report["error"] = f"{graph.read_error}; the first {graph.frames_done} frames were kept"
-    return report, score
-
-
-def _warnings(report: Report, num_points: int) -> list[str]:
-    warnings = []
-    if not any(user["valid_frames"] for user in report["users"]):
-        warnings.append("no user was heard in any frame")
-    elif report["truth"] and not report["symbols"]:
-        warnings.append("the truth covers none of the decided symbols")
-    rates = zip(report["users"], report["detectors"][0]["user_ser"], strict=True)
-    guessed = [str(user["user"]) for user, ser in rates if ser and ser > 0.9 * (1 - 1 / num_points)]
-    if guessed:
-        warnings.append(
-            f"user {', '.join(guessed)}: no better than guessing; is the truth from another run?"
+    elif not score.senders.any():
+        report["error"] = (
+            f"{capture.paths[0]}: no user was heard in any frame; the clients were off, or the "
+            "samples are not laid out as stated"
         )
-    return warnings
+    return report, score
 
 
 def try_replay(

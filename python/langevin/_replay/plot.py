@@ -18,6 +18,7 @@ from .score import Score
 _COLUMNS = 8
 _MAX_PANELS = 32
 _MAX_FRAME_BINS = 200
+_UNSCORED_RESOLUTION = 100_000
 # Told apart also with impaired colour vision.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 _MARKERS = "osD^v<>"
@@ -33,7 +34,7 @@ def draw(path: Path, score: Score, title: str, max_panels: int = _MAX_PANELS) ->
     columns = min(panels, _COLUMNS)
     rows = -(-panels // columns)
     scored = bool(score.scored.by_user.any())
-    heights = [rows * min(3.2, 12.5 / columns) + 0.5] + [5.6] * scored
+    heights = [rows * min(3.2, 12.5 / columns) + 0.5, 5.6 if scored else 2.8]
     figure = Figure(figsize=(12, sum(heights) + 0.4), layout="constrained")
     figure.suptitle(plot_text(title), fontweight="bold")
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -53,10 +54,12 @@ def draw(path: Path, score: Score, title: str, max_panels: int = _MAX_PANELS) ->
 
     if scored:
         by_user, by_subcarrier, by_frame, histogram = parts[1].subplots(2, 2).ravel()
-        _rates(by_user, score, "user", np.array(score.users), linestyle="none", markersize=6)
         _rates(by_subcarrier, score, "subcarrier", np.arange(len(score.scored.by_subcarrier)))
-        _rates(by_frame, score, "frame", np.array(score.frames[: score.frames_done]))
         _histogram(histogram, score)
+    else:
+        by_user, by_frame = parts[1].subplots(1, 2)
+    _rates(by_user, score, "user", np.array(score.users), linestyle="none", markersize=6)
+    _rates(by_frame, score, "frame", np.array(score.frames[: score.frames_done]))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(path, dpi=100)
@@ -85,7 +88,8 @@ def _rates(axes: Axes, score: Score, along: str, positions: np.ndarray, **style:
 
     scored = binned(score.scored)
     style = {"linewidth": 1, "markersize": 3, "clip_on": False, **style}
-    for index, (name, errors) in enumerate(zip(score.detectors, score.errors, strict=True)):
+    counted = zip(score.detectors, score.errors, strict=True) if scored.any() else ()
+    for index, (name, errors) in enumerate(counted):
         axes.plot(
             positions[starts],
             binned(errors) / np.where(scored > 0, scored, np.nan),
@@ -97,11 +101,17 @@ def _rates(axes: Axes, score: Score, along: str, positions: np.ndarray, **style:
             zorder=3 if index else 4,
             **style,
         )
+    if along != "subcarrier":
+        total, count = np.add.reduceat(score.estimated(along), starts).T
+        rates = total / np.where(count > 0, count, np.nan)
+        (line,) = axes.plot(positions[starts], rates, color="0.4", marker="x", **style)
+        axes.legend([line], [f"estimated for {score.detectors[0]}"], fontsize="small")
     # Linear below one error, so that no errors can be drawn too.
-    decades = 10.0 ** np.arange(np.floor(-np.log10(scored.max())), 1)
+    symbols = scored.max() or _UNSCORED_RESOLUTION
+    decades = 10.0 ** np.arange(np.floor(-np.log10(symbols)), 1)
     axes.set_yscale("symlog", linthresh=decades[0], linscale=0.4)
     axes.set_yticks([0, *decades])
-    axes.set_ylim(0, min(1, max(3 * axes.dataLim.ymax, 10 / scored.max())))
+    axes.set_ylim(0, min(1, max(10 / symbols, 3 * axes.dataLim.ymax)))
     label = {"subcarrier": "data subcarrier"}.get(along, along)
     axes.set(xlabel=label if step == 1 else f"{label} (in groups of {step})", ylabel="SER")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -53,6 +53,11 @@ class Score:
         # Without truth, how far detectors disagree is all there is to compare.
         self._disagreements = np.zeros(len(detectors), np.int64)
         self._valid_frames = np.zeros(len(users), np.int64)
+        self._senders = np.zeros(len(self.frames), np.int16)
+        self._heard = 0
+        self._expected = np.zeros((len(self.frames), 2), np.float32)
+        self._expected_by_user = np.zeros((len(users), 2))
+        self._uses = np.zeros(len(points), np.int64)
         self._error_energy = np.zeros(len(users))
         self._measured = np.zeros(len(users), np.int64)
 
@@ -65,6 +70,14 @@ class Score:
         labels = [each[..., self.users] for each in decisions.labels]
         present = decisions.heard[..., self.users]
         self._valid_frames += decisions.valid[:, self.users].sum(axis=0)
+        self._senders[rows] = decisions.valid.sum(axis=1)
+        self._heard += int(np.count_nonzero(present))
+        self._uses += np.bincount(labels[0][present], minlength=len(self.points))
+        rates = decisions.estimated_ser[:, self.users]
+        estimated = decisions.valid[:, self.users] & np.isfinite(rates)
+        expected = np.stack([np.where(estimated, rates, 0), estimated], axis=-1)
+        self._expected[rows] = expected.sum(axis=1)
+        self._expected_by_user += expected.sum(axis=0)
         for index, other in enumerate(labels[1:], 1):
             self._disagreements[index] += np.count_nonzero(present & (other != labels[0]))
 
@@ -94,6 +107,33 @@ class Score:
         frames = zip(decisions.frames, decisions.labels[0], strict=True)
         return np.array([self.reference.labels(*frame) for frame in frames])[..., self.users]
 
+    def estimated(self, along: str) -> np.ndarray:
+        """By "user" or "frame": the sum of the estimated error rates, and how many there were."""
+        return self._expected_by_user if along == "user" else self._expected[: self.frames_done]
+
+    @property
+    def senders(self) -> np.ndarray:
+        """How many users, also of those not reported, were heard in each frame."""
+        return self._senders[: self.frames_done]
+
+    def points_in_use(self) -> int | None:
+        """How many points take 95% of the decisions, if there are enough to tell."""
+        if self._heard < 20 * len(self.points):
+            return None
+        shares = np.cumsum(np.sort(self._uses)[::-1]) / self._heard
+        return int(np.searchsorted(shares, 0.95)) + 1
+
+    def left_out(self) -> dict[str, int]:
+        """What the error rates do not cover."""
+        decided = self.frames_done * self.scored.by_place.size
+        unscored = self._heard - int(self.scored.by_user.sum()) if self.reference else 0
+        return {
+            "silent_users": int(np.count_nonzero(self._valid_frames == 0)),
+            "empty_frames": int(np.count_nonzero(self.senders == 0)),
+            "unheard_symbols": decided - self._heard,
+            "symbols_without_truth": unscored,
+        }
+
     def sampled_points(self) -> tuple[np.ndarray, np.ndarray]:
         """Equalised points [point, user], and where the first detector was wrong."""
         if not self._kept:
@@ -115,6 +155,7 @@ class Score:
                     "valid_frames": int(self._valid_frames[column]),
                     "symbols": int(scored[column]),
                     "evm": None if power is None else power**0.5,
+                    "estimated_ser": _ratio(*self._expected_by_user[column]),
                 }
             )
         detectors = [
@@ -131,7 +172,13 @@ class Score:
                 self.detectors, self.errors, self._bit_errors, self._disagreements, strict=True
             )
         ]
-        return {"symbols": total, "users": users, "detectors": detectors}
+        estimated = _ratio(*self._expected_by_user.sum(axis=0))
+        return {
+            "symbols": total,
+            "estimated_ser": estimated,
+            "users": users,
+            "detectors": detectors,
+        }
 
 
 def _ratio(part: float, whole: float) -> float | None:

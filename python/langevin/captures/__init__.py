@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reads recorded captures: Sounder and Agora HDF5, MATLAB recordings, and ready-made H and y."""
+"""Reads recorded captures: Sounder, Agora, SigMF, raw samples, MATLAB, and ready-made H and y."""
 
 from ._capture import Capture
 from ._estimates import estimate_channels

@@ -14,7 +14,6 @@ from ._trace import TraceCapture
 from ._trace_file import TraceFile
 from ._truth import Truth
 
-_MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 # Each modulation's highest MCS index.
 _LAST_MCS = {"qpsk": 9, "16qam": 16, "64qam": 28, "256qam": 31}
 _COMB = 8
@@ -23,7 +22,7 @@ _LONGEST_SEQUENCE = 2039
 
 class AgoraCapture(TraceCapture):
     format = "Agora"
-    labelling = "gray"
+    labelling = "agora"
 
     def __init__(self, files: Sequence[TraceFile], cell: int) -> None:
         super().__init__(files, cell)
@@ -56,6 +55,9 @@ class AgoraCapture(TraceCapture):
         self._half_floats = self._unswapped = False
         if layout.frequency_domain:
             self._inspect_spectra(tones)
+        else:
+            self._check_iq_order(tones)
+        self._scheduled_users = min(users, self._setting("spatial_streams", users))
         self._mcs = self._json("UL_MCS") or self._config.get("ul_mcs", {})
         self.modulation = self._read_modulation()
 
@@ -135,12 +137,12 @@ class AgoraCapture(TraceCapture):
 
     def _read_modulation(self) -> str:
         mcs = self._mcs if isinstance(self._mcs, dict) else {}
-        if (stated := self._attributes.text("CL_MODULATION").lower()) in _MODULATIONS:
+        if (stated := self._attributes.text("CL_MODULATION").lower()) in _LAST_MCS:
             return stated
         if isinstance(index := mcs.get("mcs_index"), int):
             return next((name for name, last in _LAST_MCS.items() if 0 <= index <= last), "")
         stated = str(mcs.get("modulation")).lower()
-        return stated if stated in _MODULATIONS else ""
+        return stated if stated in _LAST_MCS else ""
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
         spectra = items[0][:, :, self._window]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import _limits
+from ._array_sample import ArraySample
 from ._capture import Capture
 from ._truth import Truth, check_truth_shape
 from ._variables import Variables
@@ -22,6 +23,8 @@ def _frame_shape(channel: tuple[int, ...], received: tuple[int, ...]) -> tuple[i
     match channel, received:
         case (f, k, r, u), (frames, s, subcarriers, antennas) if k == subcarriers:
             pass
+        case (f, k, r), (frames, s, subcarriers, antennas) if k == subcarriers:
+            u = 1
         case (f, r, u), (frames, s, antennas):
             k = 1
         case (f, r, u), (frames, antennas):
@@ -80,9 +83,20 @@ class ArrayCapture(Capture):
             return float(self._noise_var[0])
         return self._noise_var[list(self.antennas)]
 
+    def _fit_modulation(self) -> None:
+        self._scale = ArraySample(self).scale()
+        if self._scale != 1:
+            self.notes.append(
+                f"the points were sent at {self._scale:.3g} times the scale of unit energy; "
+                "H was scaled to match"
+            )
+
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
         # In any mode but "raise", NumPy writes straight to `out`.
         self._channel[frame].take(self.antennas, axis=1, out=items[0], mode="clip")
+        if self._scale != 1:
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.multiply(items[0], np.float32(self._scale), out=items[0])
         self._received[frame].take(self.antennas, axis=2, out=items[1], mode="clip")
 
     def _own_truth(self) -> Truth | None:

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +15,14 @@ from . import _limits
 from ._errors import reading
 from ._truth import Reference, Truth
 
+Progress = Callable[[int, int], object]
+
 
 class Capture(ABC):
     """An open capture, made by `open_capture`. Close it, or use it in a `with` statement.
 
     Attributes:
-        paths: Its files; several if it is split by antenna.
+        paths: Its files.
         format: The name of its file format.
         layout: Where pilots and data lie in a frame; None for ready-made H and y.
         sample_type: "sc16" (int16 I and Q) or "fc32" (complex64).
@@ -51,6 +53,12 @@ class Capture(ABC):
         self.notes: list[str] = []
         # The file's word on the modulation, where that may be wrong.
         self._doubtful_modulation = ""
+        # What to blame, should the samples not fit.
+        self._suspicion = ""
+        # By how much the sent points were larger than the constellation's.
+        self._scale = 1.0
+        # How many users send in a frame, if they take turns.
+        self._scheduled_users: int | None = None
 
     @property
     def num_antennas(self) -> int:
@@ -108,7 +116,7 @@ class Capture(ABC):
 
     def _reference(self) -> Reference | None:
         points = Constellation(self.modulation, self.labelling).points
-        return Reference(self.truth, points) if self.truth else None
+        return Reference(self.truth, points, self._scale) if self.truth else None
 
     def _read_into(self, frame: int, items: Sequence[np.ndarray]) -> None:
         with reading(self.paths[0]):
@@ -117,6 +125,12 @@ class Capture(ABC):
     @abstractmethod
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
         """Writes the chosen antennas of a frame into arrays of `_item_types`."""
+
+    def _locate_frames(self, wanted: int | None, on_progress: Progress) -> None:  # noqa: B027
+        """For formats that must search their chosen antennas. `wanted` frames are enough."""
+
+    def _fit_modulation(self) -> None:  # noqa: B027
+        """For formats that have more to find out once the modulation is known."""
 
     def _own_truth(self) -> Truth | None:
         """The truth that is stored in or beside the file."""

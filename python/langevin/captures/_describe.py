@@ -13,23 +13,28 @@ from ._arrays import holds_arrays
 from ._capture import Capture
 from ._errors import reading
 from ._estimates import estimate_modulation, spread_frames
-from ._open import find_truth, open_format, open_variables
+from ._open import find_truth, is_stream, open_format, open_variables
 from ._recording import read_samples
 from ._rehearsal import fatal_damage
+from ._sigmf import open_sigmf
+from ._stream import describe_files
 
 _FRAMES_SAMPLED = 8
 
 
 def describe_capture(path: PathLike) -> dict[str, object]:
     """Labels and their values. Raises ValueError for a file that cannot be replayed."""
+    if is_stream(Path(path), has_layout=False):
+        return describe_files(open_sigmf(Path(path)))
     if refusal := fatal_damage(Path(path)):
         raise ValueError(refusal)
     variables = open_variables(Path(path))
     if variables is not None and not holds_arrays(variables):
         with reading(variables.path):
-            antennas, samples = read_samples(variables).shape
+            frames, antennas, samples = read_samples(variables).shape
         return {
             "format": f"{variables.format} recording",
+            "frames": frames,
             "antennas": antennas,
             "samples": samples,
             "notes": "replay needs --users and --modulation, which the file does not hold",
@@ -38,6 +43,7 @@ def describe_capture(path: PathLike) -> dict[str, object]:
         with suppress(ValueError):
             capture.modulation = capture.modulation or estimate_modulation(capture)
         if capture.modulation:
+            capture._fit_modulation()
             find_truth(capture)
         description: dict[str, object] = {
             "format": capture.format,

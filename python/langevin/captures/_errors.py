@@ -2,27 +2,29 @@
 """Gives every failure to read a file one form: a ValueError that starts with the file's name."""
 
 import struct
+import tarfile
 import tokenize
+import traceback
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# What h5py, SciPy, NumPy and zipfile raise on damaged files.
-_DAMAGE = (
+_DAMAGE = (EOFError, OSError, struct.error, tarfile.TarError, zipfile.BadZipFile, zlib.error)
+# On damaged files these parsers raise more. Raised anywhere else, the same is a fault of ours.
+_PARSERS = (
+    *("h5py", "scipy.io", "tarfile", "zipfile"),
+    *("numpy.lib.format", "numpy.lib.npyio", "numpy.lib._format", "numpy.lib._npyio"),
+)
+_PARSER_FAILURES = (
     ArithmeticError,
-    EOFError,
     LookupError,
-    OSError,
     RuntimeError,
     SyntaxError,
     TypeError,
     UnboundLocalError,
-    struct.error,
     tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
 )
 
 
@@ -38,8 +40,15 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except ValueError as error:
         raise _NamedError(f"{path}: {error}") from error
-    except _DAMAGE as error:
+    except (*_DAMAGE, *_PARSER_FAILURES) as error:
+        if not isinstance(error, _DAMAGE) and not _raised_by_parser(error):
+            raise
         raise _NamedError(f"{path}: the file is truncated or damaged ({error})") from error
+
+
+def _raised_by_parser(error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__", "").startswith(_PARSERS) for frame, _ in frames)
 
 
 def file_size(path: Path) -> int:

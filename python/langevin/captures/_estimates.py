@@ -7,7 +7,7 @@ from .._constellation import Constellation
 from ..receiver import Receiver
 from ._capture import Capture
 
-_CANDIDATES = ("qpsk", "16qam", "64qam")
+_CANDIDATES = ("qpsk", "16qam", "64qam", "256qam")
 _FRAMES_SEARCHED = 16
 _POINTS_NEEDED = 4000
 # Log-likelihood by which the best modulation must lead the next.
@@ -90,10 +90,14 @@ def _equalized_points(capture: Capture, modulation: str) -> np.ndarray:
         else:
             (more,), (valid,) = equalize_arrays(item[0][None], item[1][None])
         more = more[..., valid]
-        points = np.concatenate([points, more[(abs(more) < 3) & (more != 0)]])
+        points = np.concatenate([points, more[np.isfinite(more) & (more != 0)]])
         if len(points) >= _POINTS_NEEDED:
             break
-    return points[:_POINTS_NEEDED]
+    if not front_end and len(points):
+        # Ready-made arrays need not have unit energy.
+        level = np.sqrt(np.mean(abs(points[abs(points) <= 3 * np.median(abs(points))]) ** 2))
+        points = points if 0.8 < level < 1.25 else points / level
+    return points[abs(points) < 3][:_POINTS_NEEDED]
 
 
 def _fit(points: np.ndarray, modulation: str) -> tuple[float, float]:
@@ -112,16 +116,21 @@ def _fit(points: np.ndarray, modulation: str) -> tuple[float, float]:
     return max(map(with_noise, np.geomspace(0.01, 0.7, 40)))
 
 
-def estimate_modulation(capture: Capture) -> str:
-    """Recognises the modulation from equalised samples; the truth plays no part."""
+def recognise_modulation(capture: Capture) -> str | None:
+    """From equalised samples; the truth plays no part. None unless a grid stands out."""
     points = {name: _equalized_points(capture, name) for name in _CANDIDATES}
     if count := min(map(len, points.values())):
         ranked = sorted((*_fit(points[name][:count], name), name) for name in _CANDIDATES)
         (second, _, _), (best, blur, name) = ranked[-2:]
         if best - second > _LEAD and blur < _MOST_BLUR:
-            if name != capture._doubtful_modulation:
-                capture.notes.append(f"the modulation was recognised from the samples: {name}")
             return name
-    if capture._doubtful_modulation:
-        return capture._doubtful_modulation
-    raise ValueError("neither the file nor its samples show the modulation; give --modulation")
+    return None
+
+
+def estimate_modulation(capture: Capture) -> str:
+    name = recognise_modulation(capture) or capture._doubtful_modulation
+    if not name:
+        raise ValueError("neither the file nor its samples show the modulation; give --modulation")
+    if name != capture._doubtful_modulation:
+        capture.notes.append(f"the modulation was recognised from the samples: {name}")
+    return name

@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import _tones
-from ._sounder_truth import SideFileName, SounderTruth
+from ._mirror import looks_mirrored
+from ._sounder_truth import MODULATIONS, SideFileName, SounderTruth
 from ._trace import TraceCapture
 from ._trace_file import TraceFile
 from ._truth import Truth
-
-_MODULATIONS = ("qpsk", "16qam", "64qam")
 
 
 class SounderCapture(TraceCapture):
@@ -21,25 +20,30 @@ class SounderCapture(TraceCapture):
         super().__init__(files, cell)
         tones, self._centred = _tones.read_tones(self._attributes)
         layout = self._slotted_layout(tones)
-        if "OFDM_PILOT_F" not in self._attributes:
-            sent = _tones.with_sent_iq_order(tones, self._some_pilots() @ [1, 1j])
-            if sent is not tones:
-                self.notes.append("the pilots were sent with I and Q swapped")
-                layout = replace(layout, tones=sent)
+        if "OFDM_PILOT_F" in self._attributes:
+            self._check_iq_order(tones)
+        elif looks_mirrored(tones.training, self._some_pilots()):
+            self.notes.append("the pilots were sent with I and Q swapped")
+            layout = replace(layout, tones=_tones.with_swapped_pilot(tones))
         self._use_layout(layout)
         self._read_modulation()
 
     def _read_modulation(self) -> None:
         # For some months CL_MODULATION held the downlink's setting; the file names never did.
         named = SideFileName.parse(self._attributes.text("TX_FD_DATA_FILENAMES"))
-        if named and named.modulation in _MODULATIONS:
-            self.modulation = named.modulation
-        elif stated := self._attributes.text("CL_MODULATION").lower():
-            stated = stated if stated in _MODULATIONS else "qpsk"
-            if "SLOT_SAMP_LEN" in self._attributes and not self._centred:
-                self._doubtful_modulation = stated
+        from_name = named is not None and named.modulation.upper() in MODULATIONS
+        text = named.modulation if named and from_name else self._attributes.text("CL_MODULATION")
+        if text in MODULATIONS:
+            if from_name or self._centred or "SLOT_SAMP_LEN" not in self._attributes:
+                self.modulation = text.lower()
             else:
-                self.modulation = stated
+                self._doubtful_modulation = text.lower()
+        elif text.lower() == "qpsk":
+            self.modulation = "qpsk"
+        elif text:
+            # Other writers may mean what they say, so the samples decide.
+            self._doubtful_modulation = "qpsk"
+            self.notes.append(f"it names the modulation {text!r:.20}, for which Sounder sends QPSK")
 
     def _truth_reader(self) -> SounderTruth:
         assert self.layout is not None

@@ -17,6 +17,7 @@ from ._errors import file_size, reading
 from ._hdf5 import Attributes
 from ._truth import Truth
 
+MODULATIONS = ("QPSK", "16QAM", "64QAM")
 _NAME = re.compile(
     r"ul_data_([bft])_([^_]+)_\d+_(\d{1,9})_(\d{1,9})_(\d{1,9})_(\d{1,9})_(A|B|AB)_(\d{1,9})\.bin"
 )
@@ -39,7 +40,7 @@ class SideFileName(NamedTuple):
             return None
         kind, modulation, size, symbols, slots, period, channels, radio = match.groups()
         numbers = int(size), int(symbols), int(slots), int(period), len(channels), int(radio)
-        return cls(kind, modulation.lower(), *numbers)
+        return cls(kind, modulation, *numbers)
 
 
 class SounderTruth:
@@ -96,12 +97,13 @@ class SounderTruth:
         if "UL_DATA_FRAME_NUM" not in self._attributes:
             return {}
         symbols, size = self._grid
-        wanted = (self._modulation, size, symbols, self._slots, self._period)
+        wanted = (size, symbols, self._slots, self._period)
         return {
             name.radio: path
             for path in sorted(present.values())
             if (name := SideFileName.parse(path.name))
-            and name[1:6] == wanted
+            and name[2:6] == wanted
+            and self._modulation in (name.modulation.lower(), _sent_for(name.modulation))
             and self._channels in (0, name.channels)
             and name.radio * name.channels < self._layout.num_users
         }
@@ -190,6 +192,10 @@ class SounderTruth:
         """Which of the base station's slots of one letter a client's schedule also has."""
         positions = [i for i, slot in enumerate(self._schedule) if slot == letter]
         return [k for k, i in enumerate(positions) if client[i : i + 1] == letter]
+
+
+def _sent_for(text: str) -> str:
+    return text.lower() if text in MODULATIONS else "qpsk"
 
 
 def _join_slots(payloads: np.ndarray) -> np.ndarray:

@@ -109,21 +109,8 @@ def _tracking_values(
     raise ValueError(f"OFDM_PILOT_SC_VALS has {len(values)} values for {len(tracking)} subcarriers")
 
 
-def with_sent_iq_order(tones: TonePlan, pilots: np.ndarray) -> TonePlan:
-    """The earliest Sounders may have sent the pilot with I and Q swapped.
-
-    `pilots` is complex [recording, sample]. Returns `tones` itself unless they show that.
-    """
-    symbol = np.fft.ifft(tones.training)
-    swapped = 1j * symbol.conj()
-    spectra = np.fft.fft(pilots)
-
-    def match(waveform: np.ndarray) -> float:
-        lags = np.fft.ifft(spectra * np.fft.fft(waveform, pilots.shape[1]).conj())
-        return float(np.sum(abs(lags).max(axis=1) ** 2))
-
-    if match(swapped) <= 1.5 * match(symbol):
-        return tones
-    training = np.fft.fft(swapped)
+def with_swapped_pilot(tones: TonePlan) -> TonePlan:
+    """The earliest Sounders may have sent the pilot, and only that, with I and Q swapped."""
+    training = np.fft.fft(1j * np.fft.ifft(tones.training).conj())
     training[abs(training) < _NULL_LEVEL] = 0
     return replace(tones, training=training) if training[tones.data_bins].all() else tones

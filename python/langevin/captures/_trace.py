@@ -10,11 +10,13 @@ import numpy as np
 from ..receiver import FrameLayout, TonePlan
 from . import _limits
 from ._capture import Capture
+from ._mirror import MIRRORED, looks_mirrored, swap_iq
 from ._trace_file import TraceFile
 
 
 class TraceCapture(Capture):
     sample_type = "sc16"
+    _mirrored = False
 
     def __init__(self, files: Sequence[TraceFile], cell: int) -> None:
         self._files = sorted(files, key=lambda file: file.antennas.start)
@@ -90,6 +92,13 @@ class TraceCapture(Capture):
             if columns:
                 file.read_frame(frame, self._cell, columns, items[0][:, done : done + len(columns)])
                 done += len(columns)
+        if self._mirrored:
+            swap_iq(items[0])
+
+    def _check_iq_order(self, tones: TonePlan) -> None:
+        self._mirrored = looks_mirrored(tones.training, self._some_pilots())
+        if self._mirrored:
+            self.notes.append(MIRRORED)
 
     def _some_pilots(self) -> np.ndarray:
         """int16 [recording, sample, I or Q]. Clients are often not locked in the first frames."""

@@ -83,14 +83,20 @@ class Reference:
     Points are compared, not labels, since other tools label 64-QAM differently.
     """
 
-    def __init__(self, truth: Truth, points: np.ndarray) -> None:
+    def __init__(self, truth: Truth, points: np.ndarray, scale: float = 1) -> None:
+        """The truth may hold the points, or those times `scale`."""
         self._truth = truth
+        self._scale = 1.0
         self._points = points
         self._levels = len(np.unique(points.real.round(4)))
         self._spacing = 2 * points.real.max() / (self._levels - 1)
         self._label_at = np.zeros((self._levels, self._levels), np.int16)
         self._label_at[self._level(points.real), self._level(points.imag)] = range(len(points))
 
+        try:
+            self._to_labels(truth.payloads[0])
+        except ValueError:
+            self._scale = scale
         count = len(truth.payloads) if truth.period else 1
         self._payloads = np.stack([self._to_labels(truth.payloads[i]) for i in range(count)])
         # Until a user's payload has been recognised, UNKNOWN.
@@ -102,8 +108,8 @@ class Reference:
 
     def _to_labels(self, sent: np.ndarray) -> np.ndarray:
         known = np.isfinite(sent) & (sent != 0)
-        sent = np.where(known, sent, 0)
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
+            sent = np.where(known, sent, 0) / self._scale
             labels = self._label_at[self._level(sent.real), self._level(sent.imag)]
             stray = known & (abs(sent - self._points[labels]) > 0.15 * self._spacing)
         if stray.any():

@@ -20,6 +20,7 @@ from .._settings import LEARNED_METHODS, METHODS, PRESETS
 from .._text import printable
 from ..captures._open import group_parts
 from ..captures._rehearsal import fatal_damage
+from ..captures._stream import layout_from
 from ._progress import progress_bar
 from ._replay_report import print_report
 
@@ -60,10 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="CAPTURE",
-        help="Sounder or Agora HDF5, a .mat recording, or H and y in .mat or .npz; "
-        "files split by antenna are joined",
+        help="Sounder or Agora HDF5, SigMF, raw samples, a .mat recording, or H and y in .mat or "
+        ".npz; files split by antenna are joined",
     )
     add = parser.add_argument_group("input").add_argument
+    add("--layout", metavar="SCHEDULE|FILE", help="of SigMF or raw samples: BGGPPUG, or JSON")
+    add("--sample-type", metavar="TYPE", help="of raw samples, such as fc32 or sc16")
+    add("--channels", type=int, default=1, metavar="N", help="antennas interleaved in a raw file")
     add("--users", type=int, metavar="N", help="how many users a .mat recording has")
     add("--modulation", metavar="NAME", help="for files that do not say, or say it wrongly")
     add(
@@ -137,13 +141,14 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
 
     files = [located(path) for path in args.captures]
     refusals = {path: cause for path in files if (cause := fatal_damage(path))}
-    groups = group_parts(files, unopened=refusals)
+    groups = group_parts(files, refusals, has_layout=args.layout is not None)
     truth = [located(path) for path in args.truth]
     one_each = len(truth) > 1 and all(path.suffix.lower() == ".npy" for path in truth)
     if one_each and len(truth) != len(groups):
         raise ValueError(f"--truth names {len(truth)} .npy files for {len(groups)} capture(s)")
     chosen = ("users", "modulation", "cell", "frames", "antennas", "exclude_antennas")
-    reading = {name: getattr(args, name) for name in chosen}
+    reading = {name: getattr(args, name) for name in (*chosen, "sample_type", "channels")}
+    reading["layout"] = None if args.layout is None else layout_from(args.layout)
     jobs = [
         Job(
             paths,
@@ -159,7 +164,8 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         )
         for index, paths in enumerate(groups)
     ]
-    _check_outputs(jobs, [*args.captures, *truth, *filter(None, [args.model])])
+    others = [Path(name) for name in (args.model, args.layout) if name]
+    _check_outputs(jobs, [*args.captures, *truth, *others])
     return jobs
 
 
@@ -240,7 +246,8 @@ def run(args: argparse.Namespace) -> int:
         if "frames" in report and not args.json:
             print("\n" if reports else "", end="")
             print_report(report)
-            for path in filter(None, (job.out, job.plot, report["complete"] and job.channels)):
+            whole = report["complete"] and "error" not in report
+            for path in filter(None, (job.out, job.plot, whole and job.channels)):
                 print(f"Wrote {printable(str(path))}")
         if "error" in report:
             print(f"gr-langevin: {printable(report['error'])}", file=sys.stderr)

@@ -1,0 +1,158 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A file of interleaved samples with no structure of its own: a File Sink's, or SigMF's data."""
+
+from __future__ import annotations
+
+import bisect
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _limits
+from ._errors import file_size, reading
+
+# UHD's and GNU Radio's names, and the suffixes that people give such files.
+_ALIASES = {
+    **dict.fromkeys(("fc32", "cf32", "c64", "cfile", "complex64"), "cf32_le"),
+    **dict.fromkeys(("sc16", "cs16", "ci16", "int16"), "ci16_le"),
+    **dict.fromkeys(("fc64", "cf64", "complex128"), "cf64_le"),
+    **dict.fromkeys(("sc8", "cs8"), "ci8"),
+}
+_DATATYPE = re.compile(r"c(?:(f32|f64|[iu]32|[iu]16)_([lb])e|([iu]8)(?:_[lb]e)?)")
+_READ_BYTES = 4 << 20
+_PROBES = 16
+_PROBE_BYTES = 1 << 16
+
+
+def datatype_named(name: str) -> str:
+    """SigMF's name for a complex sample type."""
+    datatype = _ALIASES.get(name.lower(), name.lower())
+    if _DATATYPE.fullmatch(datatype):
+        return datatype
+    if datatype[:1] == "r" and _DATATYPE.fullmatch(f"c{datatype[1:]}"):
+        raise ValueError(f"its samples are real ({name}); the receiver needs I and Q")
+    raise ValueError(f"{name!r:.40} is not a sample type such as fc32, sc16, cf64_le or cu8")
+
+
+def _component(datatype: str) -> np.dtype:
+    match = _DATATYPE.fullmatch(datatype)
+    assert match
+    kind = match[1] or match[3]
+    return np.dtype(f"{'>' if match[2] == 'b' else '<'}{kind[0]}{int(kind[1:]) // 8}")
+
+
+def sample_bytes(datatype: str) -> int:
+    return 2 * _component(datatype).itemsize
+
+
+class Segment(NamedTuple):
+    """Samples without a gap."""
+
+    time: int
+    length: int
+    address: int
+
+
+@dataclass
+class SampleFile:
+    """`named` is the file that the user named, and `path` the one with the samples."""
+
+    named: Path
+    path: Path
+    datatype: str
+    channels: int
+    segments: list[Segment]
+    is_sigmf: bool = False
+    sample_rate: float | None = None
+    carrier: float | None = None
+
+    @property
+    def fits_int16(self) -> bool:
+        return _component(self.datatype).itemsize <= 2
+
+    def read(self, time: int, channels: Sequence[int], out: Sequence[np.ndarray]) -> None:
+        """Fills one array [sample, I or Q] per channel, of int16 or float32. Gaps give zeros."""
+        count, stride = len(out[0]), self.channels * sample_bytes(self.datatype)
+        index = max(0, bisect.bisect(self.segments, time, key=lambda each: each.time) - 1)
+        done, step = 0, max(1, _READ_BYTES // stride)
+        with reading(self.named), self.path.open("rb", buffering=0) as file:
+            while done < count:
+                segment = self.segments[index] if index < len(self.segments) else None
+                place = time + done - segment.time if segment else done - count
+                if segment and place >= segment.length:
+                    index += 1
+                    continue
+                if segment and place >= 0:
+                    size = min(count - done, segment.length - place, step)
+                    raw = os.pread(file.fileno(), size * stride, segment.address + place * stride)
+                    if len(raw) < size * stride:
+                        raise ValueError(f"the file was cut off at sample {time + done}")
+                    self._convert(raw, channels, [row[done : done + size] for row in out])
+                else:
+                    size = min(count - done, -place)
+                    for row in out:
+                        row[done : done + size] = 0
+                done += size
+
+    def _convert(self, raw: bytes, channels: Sequence[int], out: Sequence[np.ndarray]) -> None:
+        component = _component(self.datatype)
+        # NumPy gathers whole samples several times as fast as pairs of numbers.
+        whole = np.dtype(f"u{2 * component.itemsize}" if component.itemsize < 8 else "c16")
+        samples = np.frombuffer(raw, whole).reshape(-1, self.channels)
+        half_range = 2 ** (8 * component.itemsize - 1)
+        for channel, row in zip(channels, out, strict=True):
+            if component == row.dtype:
+                row.view(whole)[:, 0] = samples[:, channel]
+                continue
+            values = np.ascontiguousarray(samples[:, channel]).view(component).reshape(-1, 2)
+            if component.kind != "f":
+                middle = half_range if component.kind == "u" else 0
+                full_scale = 32768 if row.dtype.kind == "i" else 1
+                values = (values - np.float64(middle)) * (full_scale / half_range)
+            with np.errstate(over="ignore", invalid="ignore"):
+                row[:] = values
+
+    def apparent_datatype(self) -> str | None:
+        _, length, address = max(self.segments, key=lambda each: each.length)
+        size = length * self.channels * sample_bytes(self.datatype)
+        return _apparent_datatype(self.path, address, size)
+
+
+def _apparent_datatype(path: Path, address: int, size: int) -> str | None:
+    """What the bytes look like, if that is clear: floats have few exponents, and whole numbers
+    in the wrong byte order are spread over the whole range."""
+    with path.open("rb") as file:
+        places = range(0, size, max(_PROBE_BYTES, size // _PROBES // 16 * 16))
+        parts = [
+            os.pread(file.fileno(), min(_PROBE_BYTES, size - at) // 16 * 16, address + at)
+            for at in places
+        ]
+    raw = b"".join(parts)
+    for datatype in ("cf32_le", "cf32_be", "cf64_le", "cf64_be"):
+        values = np.frombuffer(raw, _component(datatype))
+        with np.errstate(invalid="ignore"):
+            levels = abs(values[values.view(f"u{values.itemsize}") != 0])
+            if len(levels) >= 64 and np.mean((levels > 1e-12) & (levels < 1e8)) > 0.97:
+                return datatype
+    little, big = (abs(np.frombuffer(raw, order).astype(int)).sum() for order in ("<i2", ">i2"))
+    return "ci16_le" if little < 0.7 * big else "ci16_be" if big < 0.7 * little else None
+
+
+def open_raw(path: Path, sample_type: str | None, channels: int) -> SampleFile:
+    """The type is the one given, or that of the suffix, or else what the content shows."""
+    with reading(path):
+        size = file_size(path)
+        _limits.check_count("channels", channels, _limits.MAX_ANTENNAS)
+        suffix = path.suffix[1:].lower()
+        known_suffix = suffix in _ALIASES or _DATATYPE.fullmatch(suffix)
+        name = sample_type or (suffix if known_suffix else _apparent_datatype(path, 0, size))
+        if not name:
+            raise ValueError("neither its name nor its content shows its type; give --sample-type")
+        datatype = datatype_named(name)
+        length = size // (channels * sample_bytes(datatype))
+        return SampleFile(path, path, datatype, channels, [Segment(0, length, 0)])
