@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # GNU Radio's package needs FindPythonInterp, which the policies of CMake 3.27 remove.
 cmake_minimum_required(VERSION 3.18...3.26)
-project(gr-langevin VERSION 0.1.0 LANGUAGES CXX C)
+project(gr-langevin VERSION 0.2.0 LANGUAGES CXX C)
 
 option(LANGEVIN_CORE_ONLY "Build only the core and its C++ tests, without GNU Radio or Python" OFF)
 option(LANGEVIN_RADIO "Build the receiver and the blocks, which need GNU Radio" ON)

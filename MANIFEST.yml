@@ -1,5 +1,5 @@
 title: gr-langevin
-version: 0.1.0
+version: 0.2.0
 brief: Massive-MIMO detection by annealed Langevin dynamics
 tags:
   - sdr

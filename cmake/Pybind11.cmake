@@ -2,8 +2,11 @@
 # Finds the pybind11 that suits the build. A wrong one would compile, and fail on import.
 if(NOT LANGEVIN_RADIO)
     find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+    execute_process(
+        COMMAND "${Python_EXECUTABLE}" -c "import pybind11; print(pybind11.get_cmake_dir())"
+        OUTPUT_VARIABLE from_pip OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
     # The first version that works with both NumPy 1 and 2.
-    find_package(pybind11 2.12 CONFIG REQUIRED)
+    find_package(pybind11 2.12 CONFIG REQUIRED HINTS "${from_pip}")
     return()
 endif()
 

@@ -32,8 +32,9 @@ set_target_properties(gnuradio-langevin PROPERTIES
 
 include(CMakePackageConfigHelpers)
 set(config_dir "${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-langevin")
+# The headers stay compatible, so a program that asks for an earlier version still builds.
 write_basic_package_version_file(gnuradio-langevinConfigVersion.cmake
-    COMPATIBILITY SameMinorVersion)
+    COMPATIBILITY SameMajorVersion)
 install(TARGETS gnuradio-langevin EXPORT gnuradio-langevinTargets)
 install(EXPORT gnuradio-langevinTargets NAMESPACE gnuradio:: DESTINATION "${config_dir}")
 install(FILES ../cmake/gnuradio-langevinConfig.cmake

@@ -40,9 +40,6 @@ install(DIRECTORY langevin/ DESTINATION "${package_dir}"
 file(GLOB radio_bindings CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/bindings"
     bindings/*.cc)
 list(TRANSFORM radio_bindings REPLACE "[.]cc$" "")
-if(NOT coding IN_LIST radio_bindings)
-    list(REMOVE_ITEM core_bindings coding)
-endif()
 list(REMOVE_ITEM radio_bindings module ${core_bindings})
 
 add_extension(_native ${core_bindings})

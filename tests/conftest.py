@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import importlib.util
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.langevin import _native
+from gnuradio.langevin._load import has_radio
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -20,6 +22,17 @@ settings.register_profile(
 settings.load_profile("quick")
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["MPLBACKEND"] = "Agg"
+
+collect_ignore = [] if importlib.util.find_spec("sionna") else ["inside_sionna"]
+if not has_radio():
+    collect_ignore += ["blocks", "captures", "cli/test_replay.py", "examples", "receiver"]
+    # These use the checkout's own build, which has GNU Radio.
+    collect_ignore += ["cpp", "test_install.py"]
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("radio") and not has_radio():
+        pytest.skip("needs GNU Radio")
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings}
 
 
+@pytest.mark.radio
 @pytest.mark.parametrize("page", filter(python_of, PAGES), ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path):
     script = tmp_path / "examples.py"

@@ -46,7 +46,7 @@ def test_a_command_that_needs_gnu_radio_says_so_in_one_line(command):
     result = run(HIDE.format("gnuradio.gr") + main)
     assert result.returncode == 1
     (line,) = result.stderr.splitlines()
-    assert "needs GNU Radio" in line
+    assert "need GNU Radio" in line
 
 
 @pytest.mark.parametrize(

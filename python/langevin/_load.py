@@ -38,12 +38,13 @@ def _load_core() -> Any:
 def _why_no_radio(error: ImportError | None) -> str:
     if importlib.util.find_spec("gnuradio.gr") is None:
         return (
-            f"this needs GNU Radio, which {sys.executable} does not see: install gr-langevin in an "
-            "environment made by `/usr/bin/python3 -m venv --system-site-packages`"
+            f"the receiver and the blocks need GNU Radio, which {sys.executable} does not see: "
+            "install gr-langevin in an environment made by "
+            "`/usr/bin/python3 -m venv --system-site-packages`"
         )
     if error is None:
         return (
-            "this needs GNU Radio, and gr-langevin was built without it: "
+            "the receiver and the blocks need GNU Radio, and gr-langevin was built without it: "
             f"`LANGEVIN_RADIO=ON {_REINSTALL}` the source"
         )
     if "unknown base type" in str(error):

@@ -2,11 +2,12 @@
 import json
 
 import pytest
-from gnuradio import gr, langevin
+from gnuradio import langevin
 from gnuradio.langevin.cli import info
 from gnuradio.langevin.cli.main import COMMANDS, main
 
 
+@pytest.mark.radio
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match=r"^0$"):
@@ -32,7 +33,10 @@ def test_failures_become_one_line(monkeypatch, capsys, error, status, line):
     assert capsys.readouterr().err == f"gr-langevin: {line}\n"
 
 
+@pytest.mark.radio
 def test_info_describes_the_installation(cli, repository):
+    from gnuradio import gr
+
     facts = json.loads(cli("info", "--json").stdout)
     assert facts["gr-langevin"] == langevin.__version__
     assert facts["GNU Radio"] == gr.version()

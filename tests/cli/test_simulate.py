@@ -2,6 +2,7 @@
 import re
 
 import h5py
+import pytest
 from gnuradio.langevin.cli.main import main
 from matplotlib.image import imread
 
@@ -17,6 +18,7 @@ def test_simulate(tmp_path):
     assert (tmp_path / names[1]).stat().st_size == 2 * 10 * 64 * 8
 
 
+@pytest.mark.radio
 def test_demo(cli, tmp_path):
     out = cli("demo", "--frames", "2").stdout
     rates = dict(re.findall(r"(Langevin|MMSE) +30,720 +[\d,]+ +(\S+)", out))

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from gnuradio import digital, langevin
+from gnuradio import langevin
 from plain_mimo import draw
 
 NAMES = ["bpsk", "qpsk", "16qam", "64qam", "256qam"]
@@ -29,8 +29,13 @@ def test_renews_64qam_counts_its_levels():
     np.testing.assert_allclose(langevin.Constellation("64qam", "renew").points, expected, rtol=1e-6)
 
 
+@pytest.mark.radio
 @pytest.mark.parametrize("kind", ["bpsk", "qpsk", "16qam"])
 def test_gnu_radio_constellations_keep_their_labels(kind):
+    from gnuradio import digital
+
+    with pytest.raises(ValueError, match="grid"):
+        langevin.detect(H, Y, modulation=digital.constellation_8psk())
     constellation = getattr(digital, f"constellation_{kind}")()
     points = np.array(constellation.points())
     sent = points[:, None] / np.sqrt(np.mean(abs(points) ** 2))
@@ -75,7 +80,6 @@ def test_large_sizes_work(antennas, users, channels):
         ({"noise_var": np.nan}, "noise.*nan"),
         ({"modulation": "8psk"}, "unknown modulation '8psk'"),
         ({"modulation": ["qpsk"] * 2}, "2 modulations for 3 users"),
-        ({"modulation": digital.constellation_8psk()}, "grid"),
         ({"method": "ep"}, "unknown method 'ep'"),
         ({"preset": "slow"}, "unknown preset 'slow'"),
         ({"threads": -1}, "threads.*-1"),

@@ -92,6 +92,7 @@ def test_reads_3gpp_sets(test_data, rng, name, users):
     np.testing.assert_allclose(np.linalg.norm(H, axis=1), 1, atol=1e-5)
 
 
+@pytest.mark.radio
 def test_channels_of_a_capture_come_through_replay(tmp_path, cli):
     cli("simulate", "capture.h5", "--antennas=8", "--users=2", "--frames=2")
     with pytest.raises(ValueError, match="replay --save-channels"):

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from .._files import PathLike
+from .._load import load_radio
 from ..receiver import FrameLayout
 from ..receiver._layout_file import schedule_of
 from . import _limits, _sigmf
 from ._capture import Capture, Progress
 from ._mirror import MIRRORED, looks_mirrored, swap_iq
 from ._sample_file import SampleFile, open_raw
-from ._search import find_frames
 
 Layout = FrameLayout | PathLike
 # The synchroniser listens to only a few antennas anyway.
@@ -110,6 +110,9 @@ class StreamCapture(Capture):
         return [self.antennas[i * self.num_antennas // count] for i in range(count)]
 
     def _search(self, length: int, wanted: int | None, on_progress: Progress) -> np.ndarray:
+        load_radio()  # Only the search needs GNU Radio.
+        from ._search import find_frames
+
         scouts = self._scouts()
         read = self._reader(scouts)
         return find_frames(self.layout, len(scouts), "fc32", read, length, wanted, on_progress)

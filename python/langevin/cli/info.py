@@ -32,7 +32,7 @@ def _gnuradio_version() -> str:
     try:
         load_radio()
     except ImportError as error:
-        return f"none, so no receiver or blocks ({error})"
+        return f"missing; {error}"
     from gnuradio import gr
 
     return str(gr.version())
