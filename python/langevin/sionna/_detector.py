@@ -130,7 +130,8 @@ class LangevinDetector(Block):
             decided = np.empty((count, users * self._bits), np.float32)
         if count == 0:
             return decided
-        for vectors, H, white in white_systems(_array(y), _array(h), _array(s), batch):
+        received, channels, covariances = (_array(each.to(self.cdtype)) for each in (y, h, s))
+        for vectors, H, white in white_systems(received, channels, covariances, batch):
             known = {} if prior is None else {"prior": prior[vectors]}
             result = detector.detect(H, white, 1.0, soft=not self._hard_out, **known)
             decided[vectors] = result.indices if self._hard_out else result.llr
