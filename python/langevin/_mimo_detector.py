@@ -7,7 +7,7 @@ from ._detecting_block import DetectingBlock, c_int
 from ._load import load_radio
 from ._settings import make_disturbance
 
-_radio = load_radio()
+_radio: Any = load_radio()
 
 
 class mimo_detector(DetectingBlock, _radio.mimo_detector):

@@ -16,7 +16,7 @@ from .._ports import output_item_sizes
 from ._layout import FrameLayout, check_layout
 from ._receiver import DEFAULT_REFINEMENTS
 
-_radio = load_radio()
+_radio: Any = load_radio()
 
 
 class frame_synchronizer(_radio.frame_synchronizer):
