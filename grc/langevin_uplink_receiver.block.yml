@@ -15,9 +15,9 @@ parameters:
     default: '4'
 -   id: sample_type
     label: Sample Type
-    dtype: enum
-    default: fc32
-    options: [fc32, sc16]
+    dtype: raw
+    default: "'fc32'"
+    options: ["'fc32'", "'sc16'"]
     option_labels: [Complex float32, Complex int16]
     hide: part
 -   id: modulation
@@ -112,7 +112,7 @@ parameters:
 
 inputs:
 -   label: frames
-    dtype: ${ sample_type }
+    dtype: ${ 'sc16' if sample_type == 'sc16' else 'complex' }
     vlen: ${ layout.num_slots * num_antennas * layout.slot_len }
 -   domain: message
     id: settings
@@ -144,6 +144,7 @@ outputs:
 asserts:
 - ${ hasattr(layout, 'tones') }
 - ${ 1 <= num_antennas <= 1024 }
+- ${ sample_type in ('fc32', 'sc16') }
 - ${ not isinstance(modulation, str) or modulation in ('bpsk', 'qpsk', '16qam', '64qam', '256qam') }
 - ${ not isinstance(modulation, (list, tuple)) or len(modulation) == layout.num_users }
 - ${ 0 <= refinements <= 100 }
@@ -157,7 +158,7 @@ templates:
     imports: from gnuradio.langevin import receiver
     make: |-
         receiver.uplink_receiver(
-            ${layout}, ${num_antennas}, ${modulation}, sample_type='${sample_type}',
+            ${layout}, ${num_antennas}, ${modulation}, sample_type=${sample_type},
             refinements=${refinements}, outputs=('labels', '${points}', 'llr'),
             method=${method}, preset=${preset}, labelling=${labelling}, screening=${screening},
             budget=${budget}, width=${width}, node_limit=${node_limit}, model=${model} or None,

@@ -72,9 +72,11 @@ void bind_blocks(py::module_& module)
 
     py::class_<frame_synchronizer, gr::block, gr::basic_block, frame_synchronizer::sptr>(
         module, "frame_synchronizer")
-        .def(py::init([](const py::object& layout, int antennas) {
-            return frame_synchronizer::make(layout_of(layout), antennas);
-        }))
+        .def(py::init(
+            [](const py::object& layout, int antennas, const std::string& type, double rate) {
+                return frame_synchronizer::make(
+                    layout_of(layout), antennas, type_named(type), rate);
+            }))
         .def("frames", &frame_synchronizer::frames, "Frames output so far.")
         .def("relocks",
              &frame_synchronizer::relocks,

@@ -10,19 +10,25 @@
 
 namespace gr::langevin {
 
-/// Finds frames by their pilots in one sample stream per antenna, and cuts them out. Every frame
-/// is searched for anew, so lost samples cost only the frames next to the gap. The streams must
-/// stay aligned with one another.
+/// Finds frames by their pilots in one sample stream per antenna, and cuts them out. Each frame is
+/// checked where it is due and searched for if it is not there, so lost samples cost only the
+/// frames next to the gap. The streams must stay aligned with one another.
 ///
-///   in 0 to R - 1  complex64 samples
-///   out 0          complex64 [slot][R][slot_len], one item per frame, with a tag "frame_start":
-///                  the number of the input sample at which its first slot begins
+///   in 0 to R - 1  samples of the given type
+///   out 0          the same as [slot][R][slot_len], one item per frame
+///
+/// A frame's tag "frame_start" is the number of the input sample at which its first slot begins.
+/// If input 0 has tags "rx_time", the frame's tag of that name is the time of this sample.
 class LANGEVIN_API frame_synchronizer : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<frame_synchronizer>;
 
-    static sptr make(const frame_layout& layout, int num_antennas);
+    /// `sample_rate` serves "rx_time" until a tag "rx_rate" gives the rate.
+    static sptr make(const frame_layout& layout,
+                     int num_antennas,
+                     sample_type type = sample_type::fc32,
+                     double sample_rate = 0);
 
     /// Frames output so far.
     virtual std::uint64_t frames() const = 0;

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/sync/frame_finder.h"
 
+#include "receiver/sync/start_judge.h"
 #include "support/require.h"
-
-#include <Eigen/Core>
-#include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
@@ -12,251 +10,212 @@
 #include <utility>
 
 namespace gr::langevin {
-
 namespace {
 
-constexpr int max_scouts = 4;
 constexpr std::int64_t max_held_samples = std::int64_t{ 1 } << 28;
-/// Standard deviations of a match with noise or data that a pilot must exceed.
-constexpr double threshold = 8;
-/// All users together must be at least this loud against the loudest pilot.
-constexpr float min_data_power = 0.3F;
-/// Cycles by which a pilot may turn against the matcher; it costs a tenth of the match.
-constexpr double harmless_turn = 0.18;
+/// The significance that a frame needs anywhere, and where it is due.
+constexpr double search_threshold = 6;
+constexpr double due_threshold = 4.5;
+/// A frame this clear spares the next ones the search. Only so many: interference may move.
+constexpr double lock_threshold = 12;
+constexpr int most_unsearched_frames = 63;
 
-int lags_per_block(const frame_shape& shape)
-{
-    const int pilot_len = shape.layout.cp_len + shape.pilot_len();
-    int size = 4096;
-    while (size < 3 * pilot_len)
-        size *= 2;
-    return size - pilot_len + 1;
-}
-
-std::int64_t span_of(const frame_layout& layout)
-{
-    const auto [first, last] =
-        std::minmax_element(layout.slot_times.begin(), layout.slot_times.end());
-    return *last - *first + layout.slot_len;
-}
-
-/// Replaces each value by the sum of the `width` around it.
-void add_neighbours(std::vector<float>& values, std::size_t width)
-{
-    std::vector<double> sums(values.size() + 1);
-    std::inclusive_scan(values.begin(), values.end(), sums.begin() + 1, std::plus<>(), 0.0);
-    for (std::size_t i = 0; i < values.size(); ++i) {
-        values[i] = static_cast<float>(sums[std::min(i + width / 2 + 1, values.size())] -
-                                       sums[i - std::min(i, width / 2)]);
+/// Times within a frame, from the start of its earliest slot.
+struct extent {
+    explicit extent(const frame_shape& shape)
+    {
+        const frame_layout& layout = shape.layout;
+        require(!layout.frequency_domain,
+                "the synchroniser needs samples, but the layout is in the frequency domain");
+        const auto [first, last] =
+            std::minmax_element(layout.slot_times.begin(), layout.slot_times.end());
+        origin = *first;
+        span = first_window = *last - origin + layout.slot_len;
+        const auto cover = [&](const auto& positions, int length) {
+            for (const auto where : positions) {
+                first_window = std::min(first_window, shape.time_of(where) - origin);
+                last_window_end = std::max(last_window_end, shape.time_of(where) - origin + length);
+            }
+        };
+        cover(layout.pilots, shape.pilot_len());
+        cover(layout.known_symbols, shape.fft_size);
+        cover(layout.symbols, shape.fft_size);
     }
-}
+
+    std::int64_t origin = 0; ///< in the layout's time
+    std::int64_t span = 0;
+    std::int64_t first_window = 0;
+    std::int64_t last_window_end = 0;
+};
 
 } // namespace
 
-frame_finder::frame_finder(frame_shape shape)
-    : d_shape(std::move(shape)),
-      d_origin(
-          *std::min_element(d_shape.layout.slot_times.begin(), d_shape.layout.slot_times.end())),
-      d_span(span_of(d_shape.layout)),
-      d_capacity(d_shape.layout.frame_len + d_span),
-      d_spread(d_shape.guard_len() / 2 * 2 + 1),
-      d_first(-d_shape.layout.max_offset),
-      d_matcher(d_shape, lags_per_block(d_shape))
+class frame_finder::impl
 {
-    const frame_layout& layout = d_shape.layout;
-    require(d_capacity * (d_shape.antennas + 2) <= max_held_samples,
+public:
+    explicit impl(const frame_shape& given)
+        : shape(given),
+          times(shape),
+          period(shape.layout.frame_len),
+          judge(shape, times.origin),
+          spread(judge.scanner().spread()),
+          reach(judge.scanner().symbol_len() + spread),
+          beams(shape.antennas),
+          all_turns(judge.turns()),
+          first_start(-period / 2)
+    {
+        std::iota(all_turns.begin(), all_turns.end(), 0);
+    }
+
+    /// Keeps the first and the last turn that is heard: a shift by whole slots silences one.
+    void choose_witnesses(const std::vector<float>& contrasts)
+    {
+        const float best = *std::max_element(contrasts.begin(), contrasts.end());
+        witnesses.clear();
+        for (const int turn : all_turns) {
+            if (contrasts[turn] >= best / 2) {
+                witnesses.resize(std::min<std::size_t>(witnesses.size(), 1));
+                witnesses.push_back(turn);
+            }
+        }
+        expected.clear();
+        for (const int turn : witnesses)
+            expected.push_back(contrasts[turn]);
+    }
+
+    /// The range includes the starts a symbol away, which a repeated pilot fits almost as well.
+    std::optional<std::int64_t> verify(const sample_window& window, std::int64_t time)
+    {
+        const auto found = judge.judge(beams, window, time - reach, 2 * reach + 1, witnesses);
+        const bool as_before =
+            std::equal(found.contrasts.begin(),
+                       found.contrasts.end(),
+                       expected.begin(),
+                       [](float now, float before) { return now > 0.6F * before; });
+        if (as_before && found.has_data && found.significance > due_threshold &&
+            std::abs(found.start - time) <= spread)
+            return found.start;
+        return std::nullopt;
+    }
+
+    std::optional<std::int64_t> search(const sample_window& window)
+    {
+        std::optional<start_judge::verdict> best;
+        bool nulling = false;
+        bool heard = false;
+        const int attempts = !beams.survey(window) ? 0 : 1 + static_cast<int>(beams.interfered());
+        for (int attempt = 0; attempt < attempts; ++attempt) {
+            beams.aim(attempt == 1);
+            auto found = judge.judge(beams, window, first_start, period, all_turns);
+            const bool is_due =
+                last_start && std::abs(std::remainder(found.start - *last_start, period)) <= spread;
+            if (!(found.significance >
+                  (is_due ? due_threshold : search_threshold)))
+                continue;
+            heard = true;
+            if (found.has_data && (!best || found.score > best->score)) {
+                best = std::move(found);
+                nulling = attempt == 1;
+            }
+        }
+        if (!best) {
+            // The remains of a frame may have hidden a whole one.
+            first_start += heard ? period / 2 : period;
+            beams.move_on();
+            return std::nullopt;
+        }
+        if (best->start > first_start + period / 2 + reach) {
+            // It may be the flank of a better start beyond the range: put it in the middle.
+            first_start = best->start - period / 2;
+            return std::nullopt;
+        }
+        beams.aim(nulling);
+        choose_witnesses(best->contrasts);
+        trusted_frames = best->significance > lock_threshold ? most_unsearched_frames : 0;
+        return best->start;
+    }
+
+    const frame_shape shape;
+    const extent times;
+    const std::int64_t period;
+    start_judge judge;
+    const int spread;
+    const std::int64_t reach; ///< how far from where a frame is due it is looked for
+    scouts beams;
+    std::vector<int> all_turns;
+
+    std::int64_t first_start; ///< the earliest that is still possible
+    std::optional<std::int64_t> last_start;
+    std::optional<std::int64_t> due;
+    int trusted_frames = 0;
+    std::vector<int> witnesses;
+    std::vector<float> expected; ///< their contrasts at the last search
+};
+
+frame_finder::frame_finder(const frame_shape& shape) : d_impl(std::make_unique<impl>(shape))
+{
+    const int rows = shape.antennas + 4 + d_impl->judge.scanner().chords();
+    require(longest_window() * rows <= max_held_samples,
             "searching frames of ",
-            layout.frame_len,
+            shape.layout.frame_len,
             " samples on ",
-            d_shape.antennas,
+            shape.antennas,
             " antennas would hold more than ",
             max_held_samples,
             " samples");
-    const auto start_of = [&](frame_layout::position where) {
-        return std::clamp<std::int64_t>(
-            d_shape.time_of(where) - layout.cp_len - d_origin, 0, d_span - 1);
+}
+
+frame_finder::~frame_finder() = default;
+
+std::int64_t frame_finder::first_needed() const
+{
+    return std::max<std::int64_t>(0, d_impl->first_start - d_impl->reach);
+}
+
+std::int64_t frame_finder::end_needed() const
+{
+    const impl& self = *d_impl;
+    return self.due.value_or(self.first_start + self.period) + self.times.span + self.reach;
+}
+
+std::int64_t frame_finder::longest_window() const
+{
+    return d_impl->period + d_impl->times.span + 2 * d_impl->reach;
+}
+
+bool frame_finder::may_find_more(std::int64_t end) const
+{
+    return d_impl->first_start + d_impl->times.last_window_end <= end + d_impl->spread;
+}
+
+std::int64_t frame_finder::lead_in() const { return d_impl->times.first_window; }
+
+std::optional<std::int64_t> frame_finder::step(const sample_window& given, void* frame)
+{
+    impl& self = *d_impl;
+    // What is found must not depend on how much more happens to be there.
+    const sample_window window{
+        given.streams, given.type, given.first, std::clamp(end_needed(), given.first, given.end)
     };
-    for (const auto where : layout.pilots)
-        d_pilot_times.push_back(start_of(where));
-    // Both ends of the data: a shift by any number of slots moves one of them out of it.
-    const std::int64_t first = start_of(layout.symbols.front());
-    const std::int64_t end = start_of(layout.symbols.back()) + layout.cp_len + d_shape.fft_size;
-    d_data_times = { first, std::max(first, end - d_matcher.pilot_len()) };
-    d_rings.resize(d_capacity * d_shape.antennas);
-}
-
-std::int64_t frame_finder::wanted() const
-{
-    return std::max<std::int64_t>(0, d_first + d_capacity - d_end);
-}
-
-void frame_finder::append(const std::vector<const void*>& streams, int count)
-{
-    const std::int64_t place = d_end % d_capacity;
-    const std::int64_t straight = std::min<std::int64_t>(count, d_capacity - place);
-    for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
-        const auto* stream = static_cast<const sample*>(streams[antenna]);
-        sample* ring = &d_rings[antenna * d_capacity];
-        std::copy_n(stream, straight, ring + place);
-        std::copy(stream + straight, stream + count, ring);
-    }
-    d_end += count;
-}
-
-/// Times before the stream's start or beyond its end so far read as zeros.
-void frame_finder::read(int antenna, std::int64_t time, std::int64_t count, sample* out) const
-{
-    const std::int64_t before = std::clamp<std::int64_t>(-time, 0, count);
-    const std::int64_t inside = std::clamp<std::int64_t>(d_end - time - before, 0, count - before);
-    const std::int64_t place = std::max<std::int64_t>(time, 0) % d_capacity;
-    const std::int64_t straight = std::min(inside, d_capacity - place);
-    const sample* ring = &d_rings[antenna * d_capacity];
-    std::fill_n(out, before, sample());
-    std::copy_n(ring + place, straight, out + before);
-    std::copy_n(ring, inside - straight, out + before + straight);
-    std::fill(out + before + inside, out + count, sample());
-}
-
-void frame_finder::read_scouts()
-{
-    const int scouts = std::min(d_shape.antennas, max_scouts);
-    const std::int64_t first = std::clamp<std::int64_t>(-d_first, 0, d_capacity);
-    const std::int64_t held = std::clamp(d_end - d_first, first, d_capacity) - first;
-    d_scouts.resize(d_capacity + d_matcher.input_len(), scouts);
-    for (int scout = 0; scout < scouts; ++scout) {
-        const int antenna = (d_first_scout + scout * d_shape.antennas / scouts) % d_shape.antennas;
-        read(antenna, d_first, d_scouts.rows(), &d_scouts(0, scout));
-        // A few bad samples must not hide the frames around them.
-        Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&d_scouts(0, scout)),
-                                         2 * d_scouts.rows());
-        if (!std::isfinite(parts.square().sum()))
-            parts = (parts.abs() < 1e15F).select(parts, 0);
-        if (held > 0) {
-            auto samples = d_scouts.col(scout).segment(first, held);
-            samples -= samples.mean();
-        }
-    }
-}
-
-double frame_finder::rough_carrier_offset() const
-{
-    const int lag = d_shape.repeat_lag();
-    std::complex<double> turn;
-    for (const auto scout : d_scouts.colwise()) {
-        sample product;
-        volk_32fc_x2_conjugate_dot_prod_32fc(
-            &product, scout.data() + lag, scout.data(), scout.size() - lag);
-        const double energy = scout.matrix().squaredNorm();
-        if (std::isnormal(energy))
-            turn += std::complex<double>(product) / energy;
-    }
-    return std::arg(turn) / (two_pi * lag);
-}
-
-void frame_finder::scan(double cycles)
-{
-    d_matcher.tune(cycles);
-    d_match.assign(d_capacity, 0);
-    d_power.assign(d_capacity, 0);
-    Eigen::Map<Eigen::ArrayXf> match(d_match.data(), d_capacity);
-    Eigen::Map<Eigen::ArrayXf> power(d_power.data(), d_capacity);
-    Eigen::ArrayXf energy(d_capacity);
-    int heard = 0;
-    for (const auto scout : d_scouts.colwise()) {
-        for (std::int64_t lag = 0; lag < d_capacity; lag += d_matcher.num_lags()) {
-            std::copy_n(scout.data() + lag, d_matcher.input_len(), d_matcher.input());
-            const std::int64_t count =
-                std::min<std::int64_t>(d_matcher.num_lags(), d_capacity - lag);
-            match.segment(lag, count) +=
-                Eigen::Map<const Eigen::ArrayXf>(d_matcher.match().data(), count);
-            energy.segment(lag, count) =
-                Eigen::Map<const Eigen::ArrayXf>(d_matcher.energies().data(), count);
-        }
-        const float loudest = energy.maxCoeff();
-        if (std::isnormal(loudest)) {
-            power += energy / loudest;
-            ++heard;
-        }
-    }
-    match /= static_cast<float>(std::max(heard, 1));
-    power /= static_cast<float>(std::max(heard, 1));
-    add_neighbours(d_match, d_spread);
-}
-
-frame_finder::candidate frame_finder::best_start() const
-{
-    const std::int64_t starts = d_shape.layout.frame_len;
-    const auto from = [&](const std::vector<float>& values, std::int64_t time) {
-        return Eigen::Map<const Eigen::ArrayXf>(&values[time], starts);
-    };
-    // All pilots look alike, so only the data tells which slot is which when users are absent.
-    Eigen::ArrayXf score = Eigen::ArrayXf::Zero(starts);
-    for (const std::int64_t time : d_pilot_times)
-        score += from(d_match, time);
-    for (const std::int64_t time : d_data_times)
-        score += 0.5F * (from(d_power, time) - from(d_match, time));
-    Eigen::Index best = 0;
-    const float best_score = score.maxCoeff(&best);
-
-    float best_match = 0;
-    float pilot_power = 0;
-    for (const std::int64_t time : d_pilot_times) {
-        best_match = std::max(best_match, d_match[best + time]);
-        pilot_power = std::max(pilot_power, d_power[best + time]);
-    }
-    const double chance =
-        (d_spread + threshold * (std::sqrt(d_spread) + 1)) / d_matcher.pilot_len();
-    const bool has_data =
-        std::all_of(d_data_times.begin(), d_data_times.end(), [&](std::int64_t time) {
-            return d_power[best + time] > min_data_power * pilot_power &&
-                   d_match[best + time] < 0.8F * best_match;
-        });
-    return { d_first + best, best_score, best_match > chance && has_data };
-}
-
-std::optional<std::int64_t> frame_finder::locate()
-{
-    read_scouts();
-    scan(d_cycles);
-    candidate best = best_start();
-    // Interference can mislead the rough offset, so it must prove itself.
-    const double cycles = rough_carrier_offset();
-    if (std::abs(cycles - d_cycles) * d_matcher.pilot_len() > harmless_turn) {
-        scan(cycles);
-        const candidate retuned = best_start();
-        if (retuned.is_frame && retuned.score > best.score) {
-            best = retuned;
-            d_cycles = cycles;
-        }
-    }
-    return best.is_frame ? std::optional(best.start) : std::nullopt;
-}
-
-std::optional<std::int64_t> frame_finder::search(sample* frame)
-{
-    const frame_layout& layout = d_shape.layout;
-    const std::int64_t half = layout.frame_len / 2;
-    const auto start = locate();
-    if (!start) {
-        d_first += half;
-        d_first_scout = (d_first_scout + 1) % d_shape.antennas; // these may be dead
+    const auto due = std::exchange(self.due, std::nullopt);
+    const auto start = due ? self.verify(window, *due) : self.search(window);
+    if (!start)
         return std::nullopt;
-    }
-    if (*start > d_first + half + layout.max_offset + d_spread) {
-        // It may be the flank of a better start beyond the range: look again with it in the middle.
-        d_first = *start - half;
-        return std::nullopt;
-    }
-    const std::int64_t time = *start - d_origin;
-    d_first = *start + layout.frame_len - half;
-    if (time + d_shape.time_of(layout.symbols.back()) + d_shape.fft_size > d_end + d_spread)
-        return std::nullopt; // the stream ended within it
-    for (const std::int64_t slot_time : layout.slot_times) {
-        for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
-            read(antenna, time + slot_time, layout.slot_len, frame);
-            frame += layout.slot_len;
-        }
-    }
+    self.last_start = start;
+    if (self.trusted_frames-- > 0)
+        self.due = *start + self.period;
+    self.first_start =
+        std::max(self.first_start + 1, *start + std::min(self.times.span, self.period / 2));
+    if (*start + self.times.first_window < -self.spread ||
+        *start + self.times.last_window_end > window.end + self.spread)
+        return std::nullopt; // The streams begin or end within it.
+
+    const frame_layout& layout = self.shape.layout;
+    auto* out = static_cast<char*>(frame);
+    for (const std::int64_t slot_time : layout.slot_times)
+        for (int antenna = 0; antenna < self.shape.antennas; ++antenna)
+            out =
+                window.copy(antenna, *start - self.times.origin + slot_time, layout.slot_len, out);
     return start;
 }
 

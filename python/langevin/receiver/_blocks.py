@@ -20,13 +20,23 @@ _radio: Any = load_radio()
 
 
 class frame_synchronizer(_radio.frame_synchronizer):
-    """Finds frames in one complex stream per antenna, and outputs [slot][antenna][slot_len].
+    """Finds frames in one stream per antenna, and outputs [slot][antenna][slot_len].
 
-    Each frame has a tag "frame_start", the number of the sample at which its first slot begins.
+    Streams and frames are of `sample_type`, "fc32" or "sc16". Each frame has a tag "frame_start",
+    the number of the sample at which its first slot begins. If the first stream has "rx_time"
+    tags, each frame gets the time of that sample; the rate is that of the "rx_rate" tags, or
+    else `sample_rate`.
     """
 
-    def __init__(self, layout: FrameLayout, num_antennas: int) -> None:
-        super().__init__(check_layout(layout), num_antennas)
+    def __init__(
+        self,
+        layout: FrameLayout,
+        num_antennas: int,
+        sample_type: str = "fc32",
+        *,
+        sample_rate: float = 0,
+    ) -> None:
+        super().__init__(check_layout(layout), num_antennas, sample_type, sample_rate)
 
 
 class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
