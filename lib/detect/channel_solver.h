@@ -1,24 +1,78 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "linalg/factored_channel.h"
-#include "kernels/matrix.h"
+#include "detect/vector_view.h"
+#include "kernels/feedback.h"
 
 #include <gnuradio/langevin/detector.h>
 
+#include <limits>
+
 namespace gr::langevin {
 
+/// A vector that screening did not settle, between rounds of annealing.
+struct open_vector {
+    int vector;
+    float metric;     ///< of the best answer so far
+    float rival;      ///< see kernels::search_result
+    float difficulty; ///< how hard the vector looks
+    int agreeing = 0;
+    int rounds = 0;
+    bool settled = false;
+};
+
+/// A channel, and what is known so far of its vectors. Matrices have a row for each vector and,
+/// but for `doubt`, a column for each of kernels::axes.
+struct channel_work {
+    explicit channel_work(const kernels::axes& axes) : channel(axes) {}
+
+    factored_channel channel;
+    /// Null, or the LLRs of all positions.
+    const float* prior = nullptr;
+    /// The samples contradicted the noise level given, and the channel has a higher one.
+    bool misfit = false;
+    /// Leave in `open` the vectors that need annealing, which a budget then pays for.
+    bool deferred = false;
+    int round_limit = std::numeric_limits<int>::max();
+
+    kernels::matrix<float> levels; ///< the answers
+    /// The levels before slicing, without their own prior, and 1 / variance of their errors.
+    kernels::matrix<float> estimates;
+    kernels::matrix<float> precisions;
+    /// Of decision feedback. A solver that changes an answer clears `settled`.
+    std::vector<kernels::feedback_result> screened;
+    kernels::matrix<float> doubt; ///< by user; it holds for vectors that are settled or `clear`
+    std::vector<std::uint8_t> clear;
+    std::vector<open_vector> open;
+};
+
+/// What a method needs and gives.
+struct solver_traits {
+    /// It fills in `estimates` and `precisions`, from which decisions and LLRs follow. Otherwise it
+    /// improves `levels`, which decision feedback has filled in unless there is a prior.
+    bool gaussian = false;
+    /// It reads the channel's batch, so the channel must have no gains.
+    bool needs_samples = false;
+    bool takes_priors = true;
+    /// Its effort depends on the noise level, so that is checked against the samples.
+    bool checks_fit = false;
+    kernels::branch_rule branching{ 14, 0, 14 };
+};
+
 /// A detection method. Each thread has an instance of its own, which keeps its work space.
+/// Each vector is counted once in `counts`, as settled or unfinished.
 class channel_solver
 {
 public:
     virtual ~channel_solver() = default;
 
-    /// Writes the answer for vector v to `levels[v]`, as levels of kernels::axes; the caller
-    /// rounds them. Counts each vector once in `counts`, as settled or unfinished.
-    /// The channel has at least one vector, and `levels` a row for each.
-    virtual void
-    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) = 0;
+    virtual solver_traits traits() const = 0;
+    /// The work on the whole channel, which has at least one vector.
+    virtual void begin(channel_work&, statistics&) {}
+    /// The work on the vector in view; called for each in turn.
+    virtual void finish(channel_work&, vector_view&, statistics&) {}
+    /// Gives the vector in view, which was left open, one more round.
+    virtual void resume(channel_work&, vector_view&, open_vector&, statistics&) {}
 };
 
 } // namespace gr::langevin

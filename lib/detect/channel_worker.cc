@@ -4,15 +4,16 @@
 #include "detect/solvers.h"
 
 #include <algorithm>
+#include <cmath>
+#include <limits>
 
 namespace gr::langevin {
 namespace {
 
-template <typename T>
-T* entry(T* array, std::int64_t position, std::int64_t size)
-{
-    return array != nullptr ? array + position * size : nullptr;
-}
+constexpr int all_vectors = std::numeric_limits<int>::max();
+constexpr int trial_width = 16;
+constexpr float trial_margin = 16;
+constexpr int trial_rounds = 4;
 
 } // namespace
 
@@ -20,104 +21,167 @@ channel_worker::channel_worker(const alphabet& users, const detector_settings& s
     : d_users(users),
       d_settings(settings),
       d_solver(make_solver(users, settings)),
-      d_linear(dynamic_cast<const linear_solver*>(d_solver.get())),
-      d_cascade(dynamic_cast<cascade*>(d_solver.get())),
-      d_channel(settings.num_antennas,
-                d_linear != nullptr ? circular_axes(users.axes()) : users.axes()),
-      d_soft(users)
+      d_traits(d_solver->traits()),
+      d_view(users),
+      d_writer(users, d_traits.gaussian),
+      d_trial_tree(trial_width, trial_margin, trial_width / 8)
 {
+    d_works.emplace_back(users.axes());
 }
 
-noise_evidence channel_worker::survey(const frame& input, int channel, double noise_var)
+int channel_worker::open(
+    const detection_job& job, std::int64_t first, int count, int most, bool ordered)
 {
-    d_channel.load(input, channel, d_settings.seed);
-    return measure_noise(d_channel, noise_var);
+    while (static_cast<int>(d_works.size()) < count)
+        d_works.emplace_back(d_users.axes());
+    gaussian_posterior* posteriors[kernels::most_together];
+    int opened = 0;
+    for (std::int64_t index = first; index < first + count; ++index) {
+        channel_work& work = d_works[opened];
+        job.source->load(index, most, work.channel, d_space);
+        if (work.channel.num_vectors() == 0)
+            continue;
+        d_indices[opened] = index;
+        d_open[opened] = &work;
+        posteriors[opened++] = &work.channel.posterior();
+    }
+    if (job.source->adjusts_noise())
+        gaussian_posterior::solve(posteriors, opened);
+
+    const int axes = d_users.axes().count;
+    for (int i = 0; i < opened; ++i) {
+        channel_work& work = *d_open[i];
+        job.source->adjust_noise(work.channel);
+        if (job.noise_factor != 1)
+            work.channel.scale_noise(job.noise_factor);
+        work.prior = job.prior;
+        work.misfit = job.noise_factor > 1;
+        work.deferred = d_settings.budget > 0;
+        work.round_limit = std::numeric_limits<int>::max();
+        const int vectors = work.channel.num_vectors();
+        work.levels.resize(vectors, axes);
+        work.estimates.resize(vectors, axes);
+        work.precisions.resize(vectors, axes);
+        work.screened.assign(vectors, {});
+        work.clear.assign(vectors, 0);
+        work.open.clear();
+    }
+    if (ordered)
+        gaussian_posterior::order(posteriors, opened, d_works.front().channel.risk());
+    else if (job.prior == nullptr && d_settings.method != "zf")
+        gaussian_posterior::solve(posteriors, opened);
+    return opened;
 }
 
-void channel_worker::open(const frame_job& job, int channel)
+void channel_worker::feed_back(int count,
+                               const kernels::branch_rule& rule,
+                               const result_arrays& output)
 {
-    d_channel.load(job.input, channel, d_settings.seed);
-    if (job.noise_is_estimated && d_channel.batch().num_vectors() > 0)
-        adopt_noise_var(d_channel, job.noise_var);
-    else
-        d_channel.set_noise_var(job.noise_var);
+    const bool soft = output.decided.llr != nullptr;
+    const bool doubting = output.extras.doubt != nullptr;
+    d_lanes.clear();
+    for (int i = 0; i < count; ++i) {
+        channel_work& work = *d_open[i];
+        const gaussian_posterior::equations& system = work.channel.ordered();
+        if (doubting) {
+            work.doubt.resize(work.channel.num_vectors(), system.size);
+            work.doubt.fill(0);
+        }
+        for (int v = 0; v < work.channel.num_vectors(); ++v)
+            d_lanes.push_back({ &system,
+                                system.means[v],
+                                reinterpret_cast<const float*>(work.channel.gains(v)),
+                                work.levels[v],
+                                soft ? work.estimates[v] : nullptr,
+                                work.precisions[v],
+                                doubting ? work.doubt[v] : nullptr,
+                                &work.screened[v] });
+    }
+    kernels::decide_with_feedback(
+        d_users.axes(), d_lanes.data(), static_cast<int>(d_lanes.size()), rule, d_scratch);
 }
 
-void channel_worker::detect(const frame_job& job, int channel)
+void channel_worker::focus(channel_work& work, int vector)
 {
-    open(job, channel);
-    const int vectors = d_channel.batch().num_vectors();
-    counts.invalid += job.input.num_symbols - vectors;
-    if (vectors < job.input.num_symbols)
-        write_invalid(job, channel);
-    if (vectors == 0)
-        return;
-
-    const int count = d_users.axes().count;
-    d_levels.resize(vectors, count);
-    d_solver->solve(d_channel, d_levels, counts);
-    prepare_soft_output(job.output);
-    for (int vector = 0; vector < vectors; ++vector)
-        write(job.output, vector, d_levels[vector]);
-
-    if (d_cascade != nullptr && d_settings.budget > 0)
-        for (const open_vector& open : d_cascade->open_vectors())
-            waiting.push_back(
-                { channel, open, { d_levels[open.vector], d_levels[open.vector] + count } });
+    d_view.focus(work.channel,
+                 vector,
+                 work.prior != nullptr ? work.prior + work.channel.position(vector) * d_users.bits()
+                                       : nullptr);
 }
 
-void channel_worker::resume(const frame_job& job, waiting_vector* first, waiting_vector* last)
+void channel_worker::detect(const detection_job& job, std::int64_t first, int count)
 {
-    open(job, first->channel);
-    prepare_soft_output(job.output);
-    d_cascade->prepare(d_channel);
+    const bool screening = !d_traits.gaussian && job.prior == nullptr;
+    const int opened = open(job, first, count, all_vectors, screening);
+    if (screening)
+        feed_back(opened, d_solver->traits().branching, job.output);
+    for (int i = 0; i < opened; ++i) {
+        channel_work& work = *d_open[i];
+        for (kernels::feedback_result& result : work.screened)
+            result.settled = result.settled && !d_traits.needs_samples;
+        d_solver->begin(work, counts);
+        for (int vector = 0; vector < work.channel.num_vectors(); ++vector) {
+            focus(work, vector);
+            d_solver->finish(work, d_view, counts);
+            d_writer.write(work, d_view, job.output);
+            job.written[work.channel.position(vector)] = 1;
+        }
+        for (const open_vector& open : work.open) {
+            const float* const levels = work.levels[open.vector];
+            waiting.push_back({ d_indices[i], open, { levels, levels + d_users.axes().count } });
+        }
+    }
+}
+
+void channel_worker::resume(const detection_job& job, waiting_vector* first, waiting_vector* last)
+{
+    open(job, first->channel, 1, all_vectors, job.prior == nullptr);
+    if (job.prior == nullptr)
+        feed_back(1, {}, job.output);
+    channel_work& work = *d_open[0];
     for (; first != last; ++first) {
+        const int vector = first->search.vector;
         const float before = first->search.metric;
-        d_cascade->anneal_round(d_channel, first->search, first->levels.data(), counts);
+        focus(work, vector);
+        std::copy(first->levels.begin(), first->levels.end(), work.levels[vector]);
+        d_solver->resume(work, d_view, first->search, counts);
+        std::copy_n(work.levels[vector], first->levels.size(), first->levels.begin());
         if (first->search.metric < before)
-            write(job.output, first->search.vector, first->levels.data());
+            d_writer.write(work, d_view, job.output);
     }
 }
 
-void channel_worker::prepare_soft_output(const decisions& output)
+void channel_worker::try_out(const detection_job& job,
+                             std::int64_t channel,
+                             int most,
+                             effort kind,
+                             bool exact,
+                             fit_sample& sample)
 {
-    if (output.llr != nullptr && d_linear == nullptr)
-        d_soft.prepare(d_channel);
-}
-
-/// Marks all of the channel's vectors; `write` then overwrites the valid ones.
-void channel_worker::write_invalid(const frame_job& job, int channel)
-{
-    const decisions& output = job.output;
-    const int users = d_settings.num_users;
-    for (int symbol = 0; symbol < job.input.num_symbols; ++symbol) {
-        const std::int64_t position = vector_position(job.input, channel, symbol);
-        if (output.indices != nullptr)
-            std::fill_n(entry(output.indices, position, users), users, 0);
-        for (int user = 0; output.symbols != nullptr && user < users; ++user)
-            output.symbols[position * users + user] = d_users.users()[user].points[0];
-        if (output.llr != nullptr)
-            std::fill_n(entry(output.llr, position, d_users.bits()), d_users.bits(), 0.0F);
-        if (output.valid != nullptr)
-            output.valid[position] = 0;
-    }
-}
-
-void channel_worker::write(const decisions& output, int vector, const float* levels)
-{
-    const std::int64_t position = d_channel.batch().position(vector);
-    const int users = d_settings.num_users;
-    d_users.decide(
-        levels, entry(output.indices, position, users), entry(output.symbols, position, users));
-    if (output.valid != nullptr)
-        output.valid[position] = 1;
-    if (output.llr == nullptr)
+    if (open(job, channel, 1, most, true) == 0)
         return;
-    float* const llr = entry(output.llr, position, d_users.bits());
-    if (d_linear != nullptr)
-        d_soft.from_estimates(levels, d_linear->precisions().data(), llr);
-    else
-        d_soft.from_search(d_channel, vector, levels, llr);
+    feed_back(
+        1, kind == effort::anneal ? d_solver->traits().branching : kernels::branch_rule{}, {});
+    channel_work& work = *d_open[0];
+    work.misfit = work.deferred = false;
+    work.round_limit = trial_rounds;
+    factored_channel& tried = work.channel;
+    const float chance = kind == effort::feedback ? 0 : chance_fit(tried);
+    statistics uncounted;
+    for (int vector = 0; vector < tried.num_vectors(); ++vector) {
+        focus(work, vector);
+        if (kind != effort::feedback)
+            (kind == effort::tree ? d_trial_tree : *d_solver).finish(work, d_view, uncounted);
+        const float* const levels = work.levels[vector];
+        const double fit =
+            exact
+                ? tried.residual(vector, levels) / tried.noise_var() / tried.batch().num_antennas()
+                : tried.fit(vector, levels) / static_cast<double>(tried.num_users());
+        if (std::isfinite(fit)) {
+            sample.fits.push_back(static_cast<float>(fit));
+            sample.chance_fit += chance;
+        }
+    }
 }
 
 } // namespace gr::langevin

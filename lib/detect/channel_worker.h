@@ -1,61 +1,79 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "modulation/alphabet.h"
-#include "detect/langevin/cascade.h"
-#include "detect/linear/linear_solver.h"
-#include "noise/noise_estimator.h"
-#include "detect/soft/soft_output.h"
+#include "detect/channel_source.h"
+#include "detect/model_fit.h"
+#include "detect/result_writer.h"
+#include "detect/tree/tree_solver.h"
 
+#include <deque>
 #include <memory>
 #include <vector>
 
 namespace gr::langevin {
 
 /// One call of the detector, as its threads see it.
-struct frame_job {
-    frame input;
-    decisions output;
-    double noise_var;
-    bool noise_is_estimated;
+struct detection_job {
+    const channel_source* source;
+    const float* prior;
+    result_arrays output;
+    /// What the source's noise levels are multiplied by. Above 1 the model does not fit.
+    double noise_factor = 1;
+    std::uint8_t* written = nullptr; ///< a flag per position
 };
 
 /// A vector that waits for its share of the frame's budget.
 struct waiting_vector {
-    int channel;
+    std::int64_t channel;
     open_vector search;
     std::vector<float> levels;
 };
 
-/// One thread's work space. It takes a channel from samples to written decisions.
+/// One thread's work space. It takes channels from their source to written decisions.
 class alignas(128) channel_worker
 {
 public:
     channel_worker(const alphabet& users, const detector_settings& settings);
 
-    noise_evidence survey(const frame& input, int channel, double noise_var);
-    void detect(const frame_job& job, int channel);
+    solver_traits traits() const { return d_solver->traits(); }
+    /// Room for a channel, free between the calls below.
+    factored_channel& spare_channel() { return d_works.front().channel; }
+
+    /// Detects up to kernels::most_together channels.
+    void detect(const detection_job& job, std::int64_t first, int count);
     /// Gives one more round to each of these vectors, which share a channel.
-    void resume(const frame_job& job, waiting_vector* first, waiting_vector* last);
+    void resume(const detection_job& job, waiting_vector* first, waiting_vector* last);
+    /// Adds the fits of up to `most` vectors of a channel to `sample`, and writes no results.
+    /// They are measured over all antennas if `exact`, and otherwise inside the span of H.
+    void try_out(const detection_job& job,
+                 std::int64_t channel,
+                 int most,
+                 effort kind,
+                 bool exact,
+                 fit_sample& sample);
 
     statistics counts;
     std::vector<waiting_vector> waiting;
 
 private:
-    void open(const frame_job& job, int channel);
-    void prepare_soft_output(const decisions& output);
-    void write_invalid(const frame_job& job, int channel);
-    void write(const decisions& output, int vector, const float* levels);
+    /// Loads and factorises channels; returns how many have vectors. They stand first in `d_open`.
+    int open(const detection_job& job, std::int64_t first, int count, int most, bool ordered);
+    void feed_back(int count, const kernels::branch_rule& rule, const result_arrays& output);
+    void focus(channel_work& work, int vector);
 
     const alphabet& d_users;
     const detector_settings& d_settings;
     std::unique_ptr<channel_solver> d_solver;
-    // The solver, where it is of that kind.
-    const linear_solver* d_linear;
-    cascade* d_cascade;
-    factored_channel d_channel;
-    kernels::matrix<float> d_levels;
-    soft_output d_soft;
+    solver_traits d_traits;
+    std::deque<channel_work> d_works;
+    channel_work* d_open[kernels::most_together] = {};
+    std::int64_t d_indices[kernels::most_together] = {};
+    gaussian_posterior d_space;
+    std::vector<kernels::feedback_vector> d_lanes;
+    kernels::matrix<float> d_scratch;
+    vector_view d_view;
+    result_writer d_writer;
+    tree_solver d_trial_tree;
 };
 
 } // namespace gr::langevin

@@ -22,9 +22,10 @@ std::unique_ptr<channel_solver> make_solver(const alphabet& users,
 {
     const std::string& method = settings.method;
     if (method == "langevin")
-        return std::make_unique<cascade>(settings.schedule, settings.budget > 0);
+        return std::make_unique<cascade>(settings.schedule);
     if (method == "zf" || method == "mmse")
-        return std::make_unique<linear_solver>(method == "zf");
+        return std::make_unique<linear_solver>(method == "zf",
+                                               settings.num_users > settings.num_antennas);
     if (method == "vblast" || method == "kbest")
         return std::make_unique<tree_solver>(method == "kbest" ? settings.width : 1, kbest_margin);
     if (method == "ml")

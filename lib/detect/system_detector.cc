@@ -1,24 +1,89 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/system_detector.h"
 
+#include "detect/detection_engine.h"
+#include "kernels/seeds.h"
+#include "support/require.h"
+
 #include <algorithm>
-#include <cmath>
 
 namespace gr::langevin {
+namespace {
 
-class system_detector::impl : public detector
+template <typename T>
+const T* data_if_any(const std::vector<T>& values, bool (*matters)(T))
+{
+    return std::any_of(values.begin(), values.end(), matters) ? values.data() : nullptr;
+}
+
+class system_source final : public channel_source
 {
 public:
-    static detector_settings squared(detector_settings settings)
+    /// If `singly`, each vector is a channel of its own, which includes its gains.
+    system_source(const prepared_systems& input, std::uint64_t seed, bool singly)
+        : d_input(input),
+          d_systems(input.source()),
+          d_distortion(
+              data_if_any<float>(d_systems.distortion, [](float power) { return power > 0; })),
+          d_seed(seed),
+          d_singly(singly)
     {
-        settings.num_antennas = settings.num_users;
-        return settings;
     }
-    explicit impl(const detector_settings& settings) : detector(squared(settings)) {}
+
+    std::int64_t num_channels() const override
+    {
+        return d_singly ? d_systems.num_vectors() : d_systems.num_blocks();
+    }
+    std::int64_t num_vectors() const override { return d_systems.num_vectors(); }
+
+    void load(std::int64_t index,
+              int most,
+              factored_channel& channel,
+              gaussian_posterior& space) const override
+    {
+        const std::vector<std::int64_t>& starts = d_systems.first_vector;
+        const std::int64_t block =
+            d_singly ? std::upper_bound(starts.begin(), starts.end(), index) - starts.begin() - 1
+                     : index;
+        std::int64_t first = d_singly ? index : starts[block];
+        const std::int64_t last = d_singly ? index + 1 : starts[block + 1];
+        while (first < last && d_systems.positions[first] < 0)
+            ++first;
+        channel.load(d_input,
+                     block,
+                     first,
+                     std::min(last, first + most),
+                     kernels::derive_seed(d_seed, index));
+        if (channel.num_vectors() > 0 && d_distortion != nullptr)
+            channel.whiten(d_distortion, space);
+        if (channel.num_vectors() > 0 && d_singly)
+            channel.absorb_gains();
+    }
+
+private:
+    const prepared_systems& d_input;
+    const systems& d_systems;
+    const float* d_distortion;
+    std::uint64_t d_seed;
+    bool d_singly;
+};
+
+detector_settings with_antennas(detector_settings settings)
+{
+    if (settings.num_antennas == 0)
+        settings.num_antennas = std::clamp(settings.num_users, 1, max_antennas);
+    return settings;
+}
+
+} // namespace
+
+class system_detector::impl : public detection_engine
+{
+    using detection_engine::detection_engine;
 };
 
 system_detector::system_detector(const detector_settings& settings)
-    : d_impl(std::make_unique<impl>(settings))
+    : d_impl(std::make_unique<impl>(with_antennas(settings)))
 {
 }
 
@@ -26,78 +91,29 @@ system_detector::~system_detector() = default;
 
 const detector_settings& system_detector::settings() const { return d_impl->settings(); }
 
-int system_detector::bits_per_vector() const { return d_impl->bits_per_vector(); }
+int system_detector::bits_per_vector() const { return d_impl->users().bits(); }
 
 statistics system_detector::detect(const prepared_systems& input,
-                                   const float*,
+                                   const float* prior,
                                    const decisions& output,
                                    std::uint64_t number,
                                    const detection_extras& extras)
 {
-    using samples = std::vector<std::complex<float>>;
     const systems& given = input.source();
-    const int users = given.num_users;
-    const std::int64_t square = std::int64_t{ users } * users;
-    const std::int64_t count = given.num_positions;
-    samples channels(count * square);
-    samples received(count * users);
-    inversion_space space;
-    for (std::int64_t block = 0; block < given.num_blocks(); ++block) {
-        const std::int64_t first = given.first_vector[block];
-        const auto vectors = static_cast<int>(given.first_vector[block + 1] - first);
-        samples gram(&given.gram[block * square], &given.gram[block * square] + square);
-        samples matched(given.matched.data() + first * users,
-                        given.matched.data() + (first + vectors) * users);
-        if (!given.distortion.empty())
-            whiten_distortion(
-                gram.data(), matched.data(), users, vectors, given.distortion.data(), space);
-        square_system(gram.data(), matched.data(), users, vectors, gram.data(), matched.data());
-        for (std::int64_t v = 0; v < vectors; ++v) {
-            const std::int64_t at = given.positions[first + v];
-            if (at < 0)
-                continue;
-            std::copy_n(&matched[v * users], users, &received[at * users]);
-            for (int i = 0; i < square; ++i)
-                channels[at * square + i] =
-                    gram[i] *
-                    (given.gains.empty() ? 1.0F : given.gains[(first + v) * users + i % users]);
-        }
-    }
-    const int bits = bits_per_vector();
-    samples points(count * users);
-    std::vector<float> llrs(count * bits);
-    decisions all = output;
-    all.symbols = all.symbols != nullptr ? all.symbols : points.data();
-    all.llr = all.llr != nullptr ? all.llr : llrs.data();
-    disturbance white;
-    white.noise_var = 1;
-    const statistics counts = d_impl->detect(
-        { static_cast<int>(count), 1, channels.data(), received.data(), false, number }, white, all);
-    float* llr = all.llr;
-    for (std::int64_t at = 0; at < count; ++at) {
-        float metric = 0;
-        for (int u = 0; u < users; ++u) {
-            const constellation& own = settings().constellations[u];
-            const bool absent = !given.present.empty() && given.present[u] == 0;
-            float doubt = 0;
-            for (int bit = 0; bit < own.bits_per_symbol(); ++bit, ++llr) {
-                *llr = absent ? 0 : *llr;
-                doubt += (1 - doubt) / (1 + std::exp(std::abs(*llr)));
-            }
-            if (absent && all.indices != nullptr)
-                all.indices[at * users + u] = 0;
-            if (absent)
-                all.symbols[at * users + u] = own.points()[0];
-            if (extras.doubt != nullptr)
-                extras.doubt[at * users + u] = doubt;
-            std::complex<float> miss = received[at * users + u];
-            for (int j = 0; j < users; ++j)
-                miss -= channels[(at * users + u) * users + j] * all.symbols[at * users + j];
-            metric += std::norm(miss);
-        }
-        if (extras.metric != nullptr)
-            extras.metric[at] = metric;
-    }
+    require(given.num_users == settings().num_users,
+            "the systems have ",
+            given.num_users,
+            " users, but the detector ",
+            settings().num_users);
+    d_impl->check_prior(prior, given.num_positions);
+    const system_source source(input,
+                               kernels::derive_seed(settings().seed, number),
+                               d_impl->traits().needs_samples && !given.gains.empty());
+    const auto* present =
+        data_if_any<std::uint8_t>(given.present, [](std::uint8_t flag) { return flag == 0; });
+    statistics counts =
+        d_impl->detect(source, given.num_positions, prior, { output, extras, present });
+    counts.noise_var = 1;
     return counts;
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/work_budget.h"
 
+#include "detect/langevin/cascade.h"
+
 #include <algorithm>
 #include <tuple>
 
@@ -10,8 +12,9 @@ std::vector<std::size_t>
 choose_next_rounds(std::vector<waiting_vector>& waiting, const schedule& plan, std::int64_t steps)
 {
     const auto rank = [](const waiting_vector& entry) {
-        const float doubt = std::isnan(entry.search.doubt) ? 0.0F : entry.search.doubt;
-        return std::make_tuple(-doubt, entry.channel, entry.search.vector);
+        const float difficulty =
+            std::isnan(entry.search.difficulty) ? 0.0F : entry.search.difficulty;
+        return std::make_tuple(-difficulty, entry.channel, entry.search.vector);
     };
     std::sort(waiting.begin(), waiting.end(), [&](const auto& a, const auto& b) {
         return rank(a) < rank(b);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 namespace gr::langevin::kernels {
@@ -14,6 +15,9 @@ struct axes {
     std::vector<float> top;
     std::vector<float> unit;           ///< 0 on an axis that carries nothing
     std::vector<float> inverse_energy; ///< 1 / mean squared level; 1 if it carries nothing
+
+    /// A user's axes have one unit, unless one of them carries nothing.
+    float user_unit(std::size_t user) const { return std::max(unit[2 * user], unit[2 * user + 1]); }
 };
 
 } // namespace gr::langevin::kernels

@@ -31,8 +31,6 @@ struct product {
     int rows;
     int depth;
     int columns; ///< a multiple of row_alignment
-    /// Rows 2i and 2i + 1 of A are the real and imaginary parts of row i of a complex matrix.
-    bool split_complex = false;
 };
 
 /// The first `rows` rows of `a` times the first `depth` rows of `b`.
@@ -90,8 +88,7 @@ HWY_INLINE void multiply_tile(const product<T>& p, int row, int column, const Fi
 
     const T* a[Rows];
     for (int r = 0; r < Rows; ++r)
-        a[r] = p.split_complex ? p.a + (row + r) / 2 * p.a_row_step + (row + r) % 2
-                               : p.a + (row + r) * p.a_row_step;
+        a[r] = p.a + (row + r) * p.a_row_step;
     const T* b = p.b + column;
     for (int k = 0; k < p.depth; ++k) {
         hn::Vec<decltype(d)> right[Vectors];

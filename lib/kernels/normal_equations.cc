@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <limits>
-#include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/normal_equations.cc"
@@ -13,300 +12,315 @@
 
 #include <hwy/highway.h>
 
-#include "kernels/matmul-inl.h"
+#include "kernels/complex_rows-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-template <typename T>
-using lanes_of = hn::Vec<hn::ScalableTag<T>>;
-
-template <typename T>
-constexpr int lane_count = static_cast<int>(hn::MaxLanes(hn::ScalableTag<T>()));
-
-template <typename T>
-HWY_INLINE lanes_of<T> load_units(const float* unit)
-{
-    const hn::ScalableTag<T> d;
-    if constexpr (std::is_same_v<T, float>)
-        return hn::LoadU(d, unit);
-    else
-        return hn::PromoteTo(d, hn::LoadU(hn::Rebind<float, decltype(d)>(), unit));
-}
-
-/// Rows 2i and 2i + 1 of `parts` are Re(y) H and Im(y) H. Row i of `out` becomes H^H y, with
-/// each axis scaled by its unit and each row by `row_unit`, if that is not null.
-template <typename T>
-HWY_INLINE void
-combine(const matrix<T>& parts, const float* unit, const float* row_unit, matrix<T>& out)
-{
-    const hn::ScalableTag<T> d;
-    HWY_ALIGN static constexpr T conjugate[row_alignment] = { 1, -1, 1, -1, 1, -1, 1, -1,
-                                                              1, -1, 1, -1, 1, -1, 1, -1 };
-    const auto times_conjugate = [&](const T* first, const T* second, int column, T sign) HWY_ATTR {
-#if HWY_TARGET == HWY_SCALAR
-        const auto swapped = hn::Set(d, second[column ^ 1]);
-#else
-        const auto swapped = hn::Reverse2(d, hn::Load(d, second + column));
-#endif
-        const auto direct =
-            hn::Mul(hn::Load(d, first + column), hn::Load(d, conjugate + column % row_alignment));
-        return hn::Mul(hn::MulAdd(swapped, hn::Set(d, sign), direct), load_units<T>(unit + column));
-    };
-    const int columns = out.stride();
-    for (int row = 0; row < parts.rows(); row += 2) {
-        const T* real = parts[row];
-        const T* imag = parts[row + 1];
-        for (int column = 0; column < columns; column += lane_count<T>) {
-            const auto value = times_conjugate(real, imag, column, 1);
-            if (row_unit == nullptr) {
-                hn::Store(value, d, out[row / 2] + column);
-                continue;
-            }
-            // A column of H stands in for y; the axis after it sees that column times j.
-            const auto turned = times_conjugate(imag, real, column, -1);
-            hn::Store(hn::Mul(value, hn::Set(d, row_unit[row])), d, out[row] + column);
-            hn::Store(hn::Mul(turned, hn::Set(d, -row_unit[row + 1])), d, out[row + 1] + column);
-        }
-    }
-}
-
-template <typename T>
-HWY_INLINE void
-form_in(const linear_model& model, const T* channel, const T* received, normal_equations<T>& eq)
-{
-    const int count = eq.count = model.count;
-    const int columns = round_up(count);
-    eq.vectors = model.vectors;
-
-    // Rows of H are not padded: the surplus columns hold its next row, and have a unit of 0.
-    eq.scratch.resize(count, count);
-    eq.gram.resize(count, count);
-    multiply_into<T>({ channel, 1, count, channel, count, count, model.antennas, columns },
-                     eq.scratch);
-    combine(eq.scratch, model.unit, model.unit, eq.gram);
-
-    const std::ptrdiff_t stride = model.received->stride();
-    eq.scratch.resize(2 * model.vectors, count);
-    eq.matched.resize(model.vectors, count);
-    multiply_into<T>(
-        { received, stride, 2, channel, count, 2 * model.vectors, model.antennas, columns, true },
-        eq.scratch);
-    combine(eq.scratch, model.unit, nullptr, eq.matched);
-}
-
-void form_float(const linear_model& model, normal_equations<float>& eq)
-{
-    form_in(model, model.channel, (*model.received)[0], eq);
-}
-
-void form_double(const linear_model& model, normal_equations<double>& eq)
-{
-    const int entries = model.antennas * model.count + row_alignment;
-    const std::ptrdiff_t samples = std::ptrdiff_t{ model.vectors } * model.received->stride();
-    eq.widened.resize(model.vectors + entries / model.received->stride() + 1, 2 * model.antennas);
-    double* channel = std::copy_n((*model.received)[0], samples, eq.widened[0]);
-    std::copy_n(model.channel, entries, channel);
-    form_in<double>(model, channel, eq.widened[0], eq);
-}
+// `Stride` is the padded row length where it is known when compiling, and otherwise 0.
 
 constexpr int pivots = 4;
 
-/// Gauss-Jordan among the rows of one pivot block.
-template <typename T>
-HWY_INLINE void reduce_pivot_rows(T* rows, std::ptrdiff_t stride, int first)
-{
-    const hn::ScalableTag<T> d;
-    for (int p = 0; p < pivots; ++p) {
-        T factors[pivots];
-        for (int r = 0; r < pivots; ++r)
-            factors[r] = rows[r * stride + first + p];
-        const auto reciprocal = hn::Set(d, 1 / factors[p]);
-        for (int column = 0; column < stride; column += lane_count<T>) {
-            const auto at_pivot = hn::Eq(hn::Iota(d, 0), hn::Set(d, T(first + p - column)));
-            const auto pivot_row = hn::Mul(
-                hn::IfThenElse(at_pivot, hn::Set(d, 1), hn::Load(d, rows + p * stride + column)),
-                reciprocal);
-            for (int r = 0; r < pivots; ++r) {
-                T* entry = rows + r * stride + column;
-                const auto others = hn::IfThenZeroElse(at_pivot, hn::Load(d, entry));
-                hn::Store(r == p ? pivot_row
-                                 : hn::NegMulAdd(hn::Set(d, factors[r]), pivot_row, others),
-                          d,
-                          entry);
-            }
-        }
-    }
-}
-
-/// Inverts a positive definite matrix in place, four pivots per pass over it.
-template <typename T>
-HWY_INLINE void invert(matrix<T>& square, matrix<T>& scratch)
-{
-    const hn::ScalableTag<T> d;
-    const int size = square.rows();
-    const std::ptrdiff_t stride = square.stride();
-    scratch.resize(pivots, size);
-    T* const entries = square[0];
-    T* const factors = scratch[0];
-    for (int first = 0; first < size; first += pivots) {
-        reduce_pivot_rows(entries + first * stride, stride, first);
-        for (std::ptrdiff_t row = 0; row < size; ++row)
-            std::copy_n(entries + row * stride + first, pivots, factors + row * pivots);
-        for (int column = 0; column < stride; column += lane_count<T>) {
-            const auto offset = hn::Iota(d, T(column - first));
-            const auto in_block =
-                hn::And(hn::Ge(offset, hn::Zero(d)), hn::Lt(offset, hn::Set(d, pivots)));
-            lanes_of<T> pivot_rows[pivots];
-            for (int p = 0; p < pivots; ++p)
-                pivot_rows[p] = hn::Load(d, entries + (first + p) * stride + column);
-            for (std::ptrdiff_t row = 0; row < size; ++row) {
-                T* entry = entries + row * stride + column;
-                auto value = hn::IfThenZeroElse(in_block, hn::Load(d, entry));
-                for (int p = 0; p < pivots; ++p)
-                    value =
-                        hn::NegMulAdd(hn::Set(d, factors[row * pivots + p]), pivot_rows[p], value);
-                hn::Store(value, d, entry);
-            }
-            for (int p = 0; p < pivots; ++p)
-                hn::Store(pivot_rows[p], d, entries + (first + p) * stride + column);
-        }
-    }
-}
-
-template <typename T>
-HWY_INLINE void store_floats(lanes_of<T> value, float* out)
-{
-    const hn::Rebind<float, hn::ScalableTag<T>> narrow;
-    if constexpr (std::is_same_v<T, float>)
-        hn::Store(value, narrow, out);
-    else
-        hn::Store(hn::DemoteTo(narrow, value), narrow, out);
-}
-
 template <typename T>
 HWY_INLINE void
-solve_in(normal_equations<T>& eq, double noise_var, const float* inverse_prior, gaussian& result)
+form_in(const T* channel, int antennas, const matrix<T>& received, normal_equations<T>& system)
+{
+    const int columns = 2 * system.size;
+    system.gram.resize(system.size, columns);
+    system.matched.resize(received.rows(), columns);
+    complex_multiply<conjugate::left, T>(
+        { channel, 2, columns, channel, columns, antennas }, columns, 1, true, system.gram);
+    complex_multiply<conjugate::right, T>(
+        { received[0], received.stride(), 2, channel, columns, antennas },
+        columns,
+        1,
+        false,
+        system.matched);
+}
+
+/// Writes the matrix to invert, filled up to whole pivot blocks with the identity.
+template <int Stride, typename T>
+HWY_INLINE void start_inversion(normal_equations<T>& system)
 {
     const hn::ScalableTag<T> d;
-    const int count = eq.count;
-    const int columns = eq.gram.stride();
-    const auto weight = hn::Set(d, static_cast<T>(1 / noise_var));
-    eq.inverse.resize(round_up(count, pivots), count);
-    result.precision.resize(eq.inverse.rows(), count);
-    for (int row = 0; row < eq.inverse.rows(); ++row)
-        for (int column = 0; column < columns; column += lane_count<T>) {
-            auto value = hn::IfThenElseZero(hn::Eq(hn::Iota(d, 0), hn::Set(d, T(row - column))),
-                                            hn::Set(d, inverse_prior[row]));
-            if (row < count)
-                value = hn::MulAdd(hn::Load(d, eq.gram[row] + column), weight, value);
-            hn::Store(value, d, eq.inverse[row] + column);
-            store_floats<T>(value, result.precision[row] + column);
+    const int size = system.size;
+    system.covariance.resize(round_up(size, pivots), 2 * size);
+    system.scratch.resize(size + 1, 2 * size);
+    const int stride = Stride > 0 ? Stride : system.covariance.stride();
+    const auto weight = hn::Set(d, system.weight);
+    const T* gram = system.gram[0];
+    T* out = system.covariance[0];
+    for (int row = 0, rows = system.covariance.rows(); row < rows; ++row, out += stride) {
+        const auto added = hn::Set(d, row < size ? system.inverse_prior(row) : 1);
+        for (int column = 0; column < stride; column += lane_count<T>) {
+            auto value = hn::IfThenElseZero(columns_within<T>(column, 2 * row, 1), added);
+            if (row < size)
+                value = hn::MulAdd(hn::Load(d, gram + row * stride + column), weight, value);
+            hn::Store(value, d, out + column);
         }
-    invert(eq.inverse, eq.scratch);
-
-    result.covariance.resize(count, count);
-    result.conditioning = 0;
-    for (int row = 0; row < count; ++row) {
-        for (int column = 0; column < columns; column += lane_count<T>)
-            store_floats<T>(hn::Load(d, eq.inverse[row] + column), result.covariance[row] + column);
-        // It is at least 1 unless the inversion broke down.
-        const float growth = static_cast<float>(eq.inverse[row][row]) * result.precision[row][row];
-        result.conditioning = growth > 0.9F ? std::max(result.conditioning, growth)
-                                            : std::numeric_limits<float>::infinity();
     }
-
-    result.means.resize(eq.vectors, count);
-    float* const means = result.means[0];
-    multiply(product_of(eq.matched, eq.inverse, eq.vectors, count),
-             [=](std::ptrdiff_t row, int column, lanes_of<T> value) HWY_ATTR {
-                 store_floats<T>(hn::Mul(value, weight), means + row * columns + column);
-             });
 }
 
-template <typename T>
-HWY_INLINE int index_of_smallest(const T* values, int columns)
+/// One Gauss-Jordan step among the rows of a pivot block.
+template <int Stride, typename T>
+HWY_INLINE void reduce_pivot_rows(normal_equations<T>& system, int first, int p)
 {
     const hn::ScalableTag<T> d;
-    auto smallest = hn::Load(d, values);
-    auto index = hn::Iota(d, 0);
-    for (int column = lane_count<T>; column < columns; column += lane_count<T>) {
-        const auto next = hn::Load(d, values + column);
-        index = hn::IfThenElse(hn::Lt(next, smallest), hn::Iota(d, T(column)), index);
-        smallest = hn::Min(next, smallest);
+    const std::ptrdiff_t stride = Stride > 0 ? Stride : system.covariance.stride();
+    T* const rows = system.covariance[0] + first * stride;
+    T* const pivot_row = rows + p * stride;
+    T* const scaled = system.scratch[0];
+    const int at = 2 * (first + p);
+    const auto reciprocal = hn::Set(d, 1 / pivot_row[at]);
+    T* others[pivots - 1];
+    lanes_of<T> real[pivots - 1];
+    lanes_of<T> imag[pivots - 1];
+    for (int r = 0; r < pivots - 1; ++r) {
+        others[r] = rows + (p + 1 + r) % pivots * stride;
+        real[r] = hn::Set(d, others[r][at]);
+        imag[r] = hn::Set(d, others[r][at + 1]);
     }
-    HWY_ALIGN T indices[lane_count<T>];
-    hn::Store(index, d, indices);
-    const auto lane = hn::FindFirstTrue(d, hn::Eq(smallest, hn::MinOfLanes(d, smallest)));
-    return static_cast<int>(indices[std::max<std::intptr_t>(lane, 0)]);
+    for (int column = 0; column < stride; column += lane_count<T>) {
+        const auto one = hn::Max(conjugator<T>(column), hn::Zero(d));
+        const auto entries =
+            hn::IfThenElse(columns_within<T>(column, at, 2), one, hn::Load(d, pivot_row + column));
+        hn::Store(hn::Mul(entries, reciprocal), d, scaled + column);
+    }
+    for (int column = 0; column < stride; column += lane_count<T>) {
+        const auto at_pivot = columns_within<T>(column, at, 2);
+        const auto straight = hn::Load(d, scaled + column);
+        const auto turned = load_turned(scaled, column);
+        hn::Store(straight, d, pivot_row + column);
+        for (int r = 0; r < pivots - 1; ++r) {
+            const auto kept = hn::IfThenZeroElse(at_pivot, hn::Load(d, others[r] + column));
+            hn::Store(hn::NegMulAdd(imag[r], turned, hn::NegMulAdd(real[r], straight, kept)),
+                      d,
+                      others[r] + column);
+        }
+    }
 }
 
-/// Cholesky factorisation of the covariance that always takes the smallest pivot.
-template <typename T>
-HWY_INLINE void order_in(normal_equations<T>& eq, const gaussian& solved, decision_chain& chain)
+/// Clears a reduced pivot block's columns from all other rows, in one pass over the matrix.
+template <int Stride, typename T>
+HWY_INLINE void eliminate(normal_equations<T>& system, int first)
 {
     const hn::ScalableTag<T> d;
-    constexpr T taken = std::numeric_limits<T>::infinity();
-    const int count = eq.count;
-    const std::ptrdiff_t stride = eq.inverse.stride();
-    chain.axis.resize(count);
-    chain.variance.resize(count);
-    chain.feedback.resize(count, count);
-    eq.scratch.resize(2 * count + 1, count);
-    T* const covariances = eq.scratch[0]; // of the axis decided at each depth with all others
-    T* const slopes = eq.scratch[count];
-    T* const remaining = eq.scratch[2 * count];
-    for (int axis = 0; axis < stride; ++axis)
-        remaining[axis] = axis < count ? std::min(T{ 1e30 }, eq.inverse[axis][axis]) : taken;
+    constexpr int terms = 2 * pivots;
+    const std::ptrdiff_t stride = Stride > 0 ? Stride : system.covariance.stride();
+    const int size = system.size;
+    T* const entries = system.covariance[0];
+    T* const factors = system.scratch[0];
+    for (std::ptrdiff_t row = 0; row < size; ++row)
+        hwy::CopyBytes<terms * sizeof(T)>(entries + row * stride + std::ptrdiff_t{ 2 } * first,
+                                          factors + row * terms);
+    for (int column = 0; column < stride; column += lane_count<T>) {
+        const auto in_block = columns_within<T>(column, 2 * first, terms);
+        lanes_of<T> basis[terms];
+        for (int p = 0; p < terms; p += 2) {
+            basis[p] = hn::Load(d, entries + (first + p / 2) * stride + column);
+            basis[p + 1] = load_turned(entries + (first + p / 2) * stride, column);
+        }
+        for (std::ptrdiff_t row = first == 0 ? pivots : 0; row < size;
+             row += row + 1 == first ? 1 + pivots : 1) {
+            T* const entry = entries + row * stride + column;
+            const T* const factor = factors + row * terms;
+            auto value = hn::IfThenZeroElse(in_block, hn::Load(d, entry));
+            for (int p = 0; p < terms; ++p)
+                value = hn::NegMulAdd(hn::Set(d, factor[p]), basis[p], value);
+            hn::Store(value, d, entry);
+        }
+    }
+}
 
-    for (int depth = 0; depth < count; ++depth) {
-        const int axis = chain.axis[depth] = index_of_smallest(remaining, stride);
-        // Knowing every other axis is the most that can help.
-        const T variance = std::max<T>(1 / solved.precision[axis][axis], remaining[axis]);
-        chain.variance[depth] = static_cast<float>(variance);
-        const auto reciprocal = hn::Set(d, 1 / variance);
-        const T* const source = eq.inverse[axis];
-        float* const feedback = chain.feedback[depth];
-        multiply(
-            product<T>{
-                slopes + axis, 0, stride, covariances, stride, 1, depth, static_cast<int>(stride) },
-            [=](int, int column, lanes_of<T> explained) HWY_ATTR {
-                const auto before = hn::Load(d, remaining + column);
-                const auto done = hn::Eq(before, hn::Set(d, taken));
-                const auto covariance =
-                    hn::IfThenZeroElse(done, hn::Sub(hn::Load(d, source + column), explained));
-                const auto slope = hn::Mul(covariance, reciprocal);
-                hn::Store(covariance, d, covariances + depth * stride + column);
-                hn::Store(slope, d, slopes + depth * stride + column);
-                store_floats<T>(slope, feedback + column);
-                auto after = hn::NegMulAdd(covariance, slope, before);
-                // The comparison also removes NaN, so every axis is still taken once.
-                after = hn::IfThenElseZero(hn::Gt(after, hn::Zero(d)), after);
-                const auto now = hn::Eq(hn::Iota(d, 0), hn::Set(d, T(axis - column)));
-                hn::Store(hn::IfThenElse(hn::Or(done, now), hn::Set(d, taken), after),
-                          d,
-                          remaining + column);
-            });
+template <int Stride, typename T>
+HWY_INLINE void invert_in(normal_equations<T>* const* systems, int count)
+{
+    for (int i = 0; i < count; ++i)
+        start_inversion<Stride>(*systems[i]);
+    const int size = systems[0]->size;
+    for (int first = 0; first < size; first += pivots) {
+        for (int p = 0; p < std::min(pivots, size - first); ++p)
+            for (int i = 0; i < count; ++i)
+                reduce_pivot_rows<Stride>(*systems[i], first, p);
+        for (int i = 0; i < count; ++i)
+            eliminate<Stride>(*systems[i], first);
+    }
+    for (int i = 0; i < count; ++i)
+        systems[i]->conditioning = conditioning_of(*systems[i]);
+}
+
+/// The first place of the smallest product. None is NaN.
+template <typename T>
+HWY_INLINE int index_of_smallest(const T* values, const T* weights, int columns)
+{
+    const hn::ScalableTag<T> d;
+    const auto product = [=](int column) HWY_ATTR {
+        return hn::Mul(hn::Load(d, values + column), hn::Load(d, weights + column));
+    };
+    auto smallest = product(0);
+    for (int column = lane_count<T>; column < columns; column += lane_count<T>)
+        smallest = hn::Min(smallest, product(column));
+    smallest = hn::MinOfLanes(d, smallest);
+    auto index = hn::Set(d, T(columns));
+    if (columns == lane_count<T>)
+        return static_cast<int>(hn::FindFirstTrue(d, hn::Eq(product(0), smallest)));
+    for (int column = columns - lane_count<T>; column >= 0; column -= lane_count<T>)
+        index = hn::IfThenElse(hn::Eq(product(column), smallest),
+                               hn::Add(hn::Iota(d, 0), hn::Set(d, T(column))),
+                               index);
+    return static_cast<int>(hn::GetLane(hn::MinOfLanes(d, index)));
+}
+
+/// A step of the covariance's Cholesky factorisation. Row 0 of the scratch holds the variances
+/// that remain, and row 1 + k the covariances at depth k.
+template <int Stride, typename T>
+HWY_INLINE void extend_chain(normal_equations<T>& system, int depth)
+{
+    const hn::ScalableTag<T> d;
+    const int stride = Stride > 0 ? Stride : system.covariance.stride();
+    const auto taken = hn::Set(d, std::numeric_limits<T>::infinity());
+    const int unknown = system.order[depth];
+    const std::ptrdiff_t at = std::ptrdiff_t{ 2 } * unknown;
+    T* const remaining = system.scratch[0];
+    T* const covariances = system.scratch[1 + depth];
+    T* const slopes = system.slopes[depth];
+    const T* const source = system.covariance[unknown];
+    // Knowing every other unknown is the most that can help.
+    const T variance = std::max(1 / system.precision(unknown), remaining[at]);
+    system.variance[depth] = variance;
+    const auto reciprocal = hn::Set(d, 1 / variance);
+    complex_strip<conjugate::neither, 1, T>(
+        { system.slopes[0] + at, 0, stride, remaining + stride, stride, depth },
+        0,
+        0,
+        stride,
+        [=](int, int column, lanes_of<T> explained) HWY_ATTR {
+            const auto done = hn::Eq(hn::Load(d, remaining + column), taken);
+            hn::Store(hn::IfThenZeroElse(done, hn::Sub(hn::Load(d, source + column), explained)),
+                      d,
+                      covariances + column);
+        });
+    for (int column = 0; column < stride; column += lane_count<T>) {
+        const auto covariance = hn::Load(d, covariances + column);
+        const auto swapped = load_swapped(covariances, column);
+        const auto slope = hn::Mul(covariance, reciprocal);
+        hn::Store(hn::Mul(slope, conjugator<T>(column)), d, slopes + column);
+        const auto before = hn::Load(d, remaining + column);
+        auto after = hn::NegMulAdd(
+            hn::Mul(swapped, reciprocal), swapped, hn::NegMulAdd(covariance, slope, before));
+        // The comparison also removes NaN, so every unknown is still taken once.
+        after = hn::IfThenElseZero(hn::Gt(after, hn::Zero(d)), after);
+        const auto gone = hn::Or(hn::Eq(before, taken), columns_within<T>(column, 2 * unknown, 2));
+        hn::Store(hn::IfThenElse(gone, taken, after), d, remaining + column);
+    }
+}
+
+template <int Stride, typename T>
+HWY_INLINE void order_in(normal_equations<T>* const* systems, int count, const T* risk)
+{
+    const int size = systems[0]->size;
+    const int stride = Stride > 0 ? Stride : round_up(2 * size);
+    for (int i = 0; i < count; ++i) {
+        normal_equations<T>& system = *systems[i];
+        system.order.resize(size);
+        system.variance.resize(size);
+        system.slopes.resize(size, 2 * size);
+        system.scratch.resize(size + 1, 2 * size);
+        T* const remaining = system.scratch[0];
+        const T* const covariance = system.covariance[0];
+        for (std::ptrdiff_t j = 0; j < size; ++j)
+            remaining[2 * j] = remaining[2 * j + 1] =
+                std::min(T{ 1e30 }, std::abs(covariance[j * (stride + 2)]));
+        std::fill(remaining + 2 * size, remaining + stride, std::numeric_limits<T>::infinity());
+    }
+    for (int depth = 0; depth < size; ++depth) {
+        for (int i = 0; i < count; ++i)
+            systems[i]->order[depth] = index_of_smallest(systems[i]->scratch[0], risk, stride) / 2;
+        for (int i = 0; i < count; ++i)
+            extend_chain<Stride>(*systems[i], depth);
+    }
+}
+
+void expand(const matrix<float>& source,
+            bool conjugated,
+            const float* row_factors,
+            const float* column_factors,
+            matrix<float>& out)
+{
+    const hn::ScalableTag<float> d;
+    for (int column = 0; column < out.stride(); column += lane_count<float>) {
+        const auto signs = conjugator<float>(column);
+        const auto on_real = hn::Gt(signs, hn::Zero(d));
+        const auto factor = hn::Load(d, column_factors + column);
+        const auto swapped_factor = load_swapped(column_factors, column);
+        const auto real = hn::IfThenElse(on_real, factor, swapped_factor);
+        const auto imag = hn::IfThenElse(on_real, swapped_factor, factor);
+        const auto flip = conjugated ? signs : hn::Set(d, 1.0F);
+        const auto turn = conjugated ? hn::Set(d, 1.0F) : hn::Neg(signs);
+        for (int row = 0; row < out.rows(); row += 2) {
+            const auto entry = hn::Mul(hn::Load(d, source[row / 2] + column), flip);
+            const auto turned = hn::Mul(load_swapped(source[row / 2], column), turn);
+            const auto row_real = hn::Set(d, row_factors[row]);
+            const auto row_imag = hn::Set(d, row_factors[row + 1]);
+            const auto a = hn::NegMulAdd(row_imag, imag, hn::Mul(row_real, real));
+            const auto b = hn::MulAdd(row_imag, real, hn::Mul(row_real, imag));
+            hn::Store(hn::MulAdd(b, turned, hn::Mul(a, entry)), d, out[row] + column);
+            hn::Store(hn::NegMulAdd(b, entry, hn::Mul(a, turned)), d, out[row + 1] + column);
+        }
     }
 }
 
 // Highway cannot dispatch templates.
-void solve_float(normal_equations<float>& eq, double noise, const float* prior, gaussian& out)
+void form_float(const float* h, int antennas, const matrix<float>& y, normal_equations<float>& out)
 {
-    solve_in(eq, noise, prior, out);
+    form_in(h, antennas, y, out);
 }
-void solve_double(normal_equations<double>& eq, double noise, const float* prior, gaussian& out)
+void form_double(const double* h, int rows, const matrix<double>& y, normal_equations<double>& out)
 {
-    solve_in(eq, noise, prior, out);
+    form_in(h, rows, y, out);
 }
-void order_float(normal_equations<float>& eq, const gaussian& solved, decision_chain& chain)
+void invert_float(normal_equations<float>* const* systems, int count)
 {
-    order_in(eq, solved, chain);
+    if (2 * systems[0]->size <= row_alignment)
+        invert_in<row_alignment>(systems, count);
+    else
+        invert_in<0>(systems, count);
 }
-void order_double(normal_equations<double>& eq, const gaussian& solved, decision_chain& chain)
+void invert_double(normal_equations<double>* const* systems, int count)
 {
-    order_in(eq, solved, chain);
+    invert_in<0>(systems, count);
+}
+void order_float(normal_equations<float>* const* systems, int count, const float* risk)
+{
+    if (2 * systems[0]->size <= row_alignment)
+        order_in<row_alignment>(systems, count, risk);
+    else
+        order_in<0>(systems, count, risk);
+}
+void order_double(normal_equations<double>* const* systems, int count, const double* risk)
+{
+    order_in<0>(systems, count, risk);
+}
+void apply_float(const matrix<float>& square,
+                 int size,
+                 float scale,
+                 const float* rows,
+                 std::ptrdiff_t step,
+                 matrix<float>& out)
+{
+    complex_multiply<conjugate::right, float>(
+        { rows, step, 2, square[0], square.stride(), size }, 2 * size, scale, false, out);
+}
+void apply_double(const matrix<double>& square,
+                  int size,
+                  double scale,
+                  const double* rows,
+                  std::ptrdiff_t step,
+                  matrix<double>& out)
+{
+    complex_multiply<conjugate::right, double>(
+        { rows, step, 2, square[0], square.stride(), size }, 2 * size, scale, false, out);
 }
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE
@@ -317,42 +331,73 @@ namespace gr::langevin::kernels {
 
 HWY_EXPORT(form_float);
 HWY_EXPORT(form_double);
-HWY_EXPORT(solve_float);
-HWY_EXPORT(solve_double);
+HWY_EXPORT(invert_float);
+HWY_EXPORT(invert_double);
 HWY_EXPORT(order_float);
 HWY_EXPORT(order_double);
+HWY_EXPORT(apply_float);
+HWY_EXPORT(apply_double);
+HWY_EXPORT(expand);
 
-void form(const linear_model& model, normal_equations<float>& equations)
+void form(const float* channel,
+          int antennas,
+          const matrix<float>& received,
+          normal_equations<float>& system)
 {
-    HWY_DYNAMIC_DISPATCH(form_float)(model, equations);
+    HWY_DYNAMIC_DISPATCH(form_float)(channel, antennas, received, system);
 }
-void form(const linear_model& model, normal_equations<double>& equations)
+void form(const double* channel,
+          int antennas,
+          const matrix<double>& received,
+          normal_equations<double>& system)
 {
-    HWY_DYNAMIC_DISPATCH(form_double)(model, equations);
-}
-
-void solve(normal_equations<float>& equations,
-           double noise_var,
-           const float* inverse_prior,
-           gaussian& result)
-{
-    HWY_DYNAMIC_DISPATCH(solve_float)(equations, noise_var, inverse_prior, result);
-}
-void solve(normal_equations<double>& equations,
-           double noise_var,
-           const float* inverse_prior,
-           gaussian& result)
-{
-    HWY_DYNAMIC_DISPATCH(solve_double)(equations, noise_var, inverse_prior, result);
+    HWY_DYNAMIC_DISPATCH(form_double)(channel, antennas, received, system);
 }
 
-void order(normal_equations<float>& equations, const gaussian& solved, decision_chain& chain)
+void invert(normal_equations<float>* const* systems, int count)
 {
-    HWY_DYNAMIC_DISPATCH(order_float)(equations, solved, chain);
+    HWY_DYNAMIC_DISPATCH(invert_float)(systems, count);
 }
-void order(normal_equations<double>& equations, const gaussian& solved, decision_chain& chain)
+void invert(normal_equations<double>* const* systems, int count)
 {
-    HWY_DYNAMIC_DISPATCH(order_double)(equations, solved, chain);
+    HWY_DYNAMIC_DISPATCH(invert_double)(systems, count);
+}
+
+void order(normal_equations<float>* const* systems, int count, const float* risk)
+{
+    HWY_DYNAMIC_DISPATCH(order_float)(systems, count, risk);
+}
+void order(normal_equations<double>* const* systems, int count, const double* risk)
+{
+    HWY_DYNAMIC_DISPATCH(order_double)(systems, count, risk);
+}
+
+void apply(const matrix<float>& hermitian,
+           int size,
+           float scale,
+           const float* rows,
+           std::ptrdiff_t row_step,
+           matrix<float>& out)
+{
+    HWY_DYNAMIC_DISPATCH(apply_float)(hermitian, size, scale, rows, row_step, out);
+}
+void apply(const matrix<double>& hermitian,
+           int size,
+           double scale,
+           const double* rows,
+           std::ptrdiff_t row_step,
+           matrix<double>& out)
+{
+    HWY_DYNAMIC_DISPATCH(apply_double)(hermitian, size, scale, rows, row_step, out);
+}
+
+void expand(const matrix<float>& source,
+            bool conjugated,
+            const float* row_factors,
+            const float* column_factors,
+            matrix<float>& out)
+{
+    HWY_DYNAMIC_DISPATCH(expand)(source, conjugated, row_factors, column_factors, out);
 }
 
 } // namespace gr::langevin::kernels

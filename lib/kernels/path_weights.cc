@@ -31,6 +31,10 @@ HWY_INLINE floats likelihood(floats metric)
         hn::Min(hn::Mul(metric, hn::Set(d, static_cast<float>(-M_LOG2E / 2))), hn::Zero(d)));
 }
 
+/// A level that its prior all but forbids can be this much likelier, as a metric, than the best
+/// path.
+constexpr float surprising = 40;
+
 void weigh_gaussian(const axes& alphabet,
                     const float* estimates,
                     const float* precisions,
@@ -78,6 +82,7 @@ void to_logarithms(float* values, int count, float limit)
 void weigh_levels(const search_tree& tree,
                   const beam& searched,
                   float reference,
+                  const matrix<float>* own_costs,
                   path_weights& result)
 {
     const hn::RebindToSigned<decltype(d)> di;
@@ -101,6 +106,7 @@ void weigh_levels(const search_tree& tree,
         const float* children = searched.children[depth];
         const std::int32_t* names = searched.child_names[depth];
 
+        auto lost = hn::Zero(d);
         floats sums[16];
         for (int position = 0; position < levels; ++position)
             sums[position] = hn::Zero(d);
@@ -113,6 +119,14 @@ void weigh_levels(const search_tree& tree,
                 const auto weight =
                     hn::IfThenElseZero(dropped, likelihood(hn::Add(metric, offset)));
                 below_parent = hn::Add(below_parent, weight);
+                if (own_costs != nullptr) { // then the window holds all levels
+                    const auto own = hn::Add(
+                        hn::Sub(metric, hn::Set(d, (*own_costs)[depth][child] - surprising)),
+                        offset);
+                    sums[child] =
+                        hn::Add(sums[child], hn::IfThenElseZero(dropped, likelihood(own)));
+                    continue;
+                }
                 const auto positions = hn::And(hn::Load(di, names), hn::Set(di, 15));
                 for (int position = child; position <= child + levels - window; ++position)
                     sums[position] = hn::Add(
@@ -121,17 +135,24 @@ void weigh_levels(const search_tree& tree,
                             hn::RebindMask(d, hn::Eq(positions, hn::Set(di, position))), weight));
             }
             hn::Store(below_parent, d, parents + first);
+            lost = hn::Add(lost, below_parent);
         }
         float* const by_level = result.by_level[depth];
-        float dropped = 0;
-        for (int position = 0; position < levels; ++position)
-            dropped += by_level[position] = hn::GetLane(hn::SumOfLanes(d, sums[position]));
-        result.dropped[depth] = dropped;
-
+        result.dropped[depth] = hn::GetLane(hn::SumOfLanes(d, lost));
         const std::int32_t* kept = searched.history[depth];
         for (int path = 0; path < record.alive; ++path) {
             by_level[kept[path] & 15] += paths[path];
             parents[kept[path] >> 4] += paths[path];
+        }
+        for (int position = 0; position < levels; ++position) {
+            float dropped = hn::GetLane(hn::SumOfLanes(d, sums[position]));
+            if (own_costs != nullptr) {
+                dropped *= std::exp(surprising / 2);
+                if (by_level[position] > 0)
+                    by_level[position] *=
+                        std::exp(std::min((*own_costs)[depth][position], 2 * surprising) / 2);
+            }
+            by_level[position] += dropped;
         }
         std::swap(paths, parents);
     }
@@ -151,9 +172,10 @@ HWY_EXPORT(to_logarithms);
 void weigh_levels(const search_tree& tree,
                   const beam& searched,
                   float reference,
+                  const matrix<float>* own_costs,
                   path_weights& result)
 {
-    HWY_DYNAMIC_DISPATCH(weigh_levels)(tree, searched, reference, result);
+    HWY_DYNAMIC_DISPATCH(weigh_levels)(tree, searched, reference, own_costs, result);
 }
 
 void weigh_gaussian(const axes& alphabet,

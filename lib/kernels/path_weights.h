@@ -15,10 +15,12 @@ struct path_weights {
 };
 
 /// Sums a recorded search from the leaves up. A dropped path counts with its handicap.
-/// `reference` must not exceed the metric that any path stands for.
+/// `reference` must not exceed the metric that any path stands for. `own_costs`, null or
+/// [depth][position], are left out of the metrics in that entry of `by_level`.
 void weigh_levels(const search_tree& tree,
                   const beam& searched,
                   float reference,
+                  const matrix<float>* own_costs,
                   path_weights& result);
 
 /// `weights` becomes [position of the level][axis], the largest of an axis being 1.

@@ -29,10 +29,9 @@ constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 constexpr float pull_scale = 8192;
 constexpr float level_scale = 1024;
 
-HWY_INLINE void
-pack_pull(const matrix<float>& covariance, float prior_variance, matrix<std::int32_t>& pull)
+HWY_INLINE void pack_pull(const matrix<float>& covariance, matrix<std::int32_t>& pull)
 {
-    const auto scale = hn::Set(d, pull_scale / prior_variance);
+    const auto scale = hn::Set(d, pull_scale);
     pull.resize(covariance.rows() / 2, covariance.rows());
     for (std::ptrdiff_t pair = 0; pair < pull.rows(); ++pair)
         for (int column = 0; column < pull.stride(); column += lanes) {
@@ -48,9 +47,9 @@ pack_pull(const matrix<float>& covariance, float prior_variance, matrix<std::int
 
 /// A Hadamard transform of the Cholesky factor mixes it into near-Gaussian rows of exact
 /// covariance.
-HWY_INLINE void mix_kicks(const decision_chain& chain, std::uint64_t seed, matrix<float>& kicks)
+HWY_INLINE void mix_kicks(const matrix<float>& root, std::uint64_t seed, matrix<float>& kicks)
 {
-    const int count = chain.feedback.rows();
+    const int count = root.rows();
     int rows = 32;
     while (rows < count)
         rows *= 2;
@@ -59,11 +58,9 @@ HWY_INLINE void mix_kicks(const decision_chain& chain, std::uint64_t seed, matri
     const int columns = kicks.stride();
     for (int row = 0; row < count; ++row) {
         const float sign = (next_random(seed) & 1) != 0 ? 1.0F : -1.0F;
-        const auto deviation = hn::Set(d, sign * std::sqrt(chain.variance[row]));
+        const auto deviation = hn::Set(d, sign);
         for (int column = 0; column < columns; column += lanes)
-            hn::Store(hn::Mul(hn::Load(d, chain.feedback[row] + column), deviation),
-                      d,
-                      kicks[row] + column);
+            hn::Store(hn::Mul(hn::Load(d, root[row] + column), deviation), d, kicks[row] + column);
     }
     for (int span = 1; span < rows; span *= 2)
         for (int row = 0; row < rows; row = (row + span + 1) & ~span)
@@ -75,14 +72,13 @@ HWY_INLINE void mix_kicks(const decision_chain& chain, std::uint64_t seed, matri
             }
 }
 
-void build_preconditioner(const gaussian& smoothed,
-                          const decision_chain& chain,
-                          float prior_variance,
+void build_preconditioner(const matrix<float>& pull,
+                          const matrix<float>& root,
                           std::uint64_t seed,
                           preconditioner& result)
 {
-    pack_pull(smoothed.covariance, prior_variance, result.pull);
-    mix_kicks(chain, seed, result.kicks);
+    pack_pull(pull, result.pull);
+    mix_kicks(root, seed, result.kicks);
 }
 
 /// D(x). At these noise levels only the two nearest levels count, and a clipped line serves as
@@ -99,6 +95,20 @@ HWY_INLINE floats denoise(floats x, floats top, floats sharpness)
     return hn::Min(hn::Max(mean, hn::Neg(top)), top);
 }
 
+/// D(x) under a prior: the same steps, each at a threshold of its own.
+HWY_INLINE floats
+denoise(floats x, floats top, floats sharpness, const matrix<float>& thresholds, int column)
+{
+    const auto one = hn::Set(d, 1.0F);
+    auto mean = hn::Neg(top);
+    for (int step = 0; step < thresholds.rows(); ++step) {
+        const auto lean =
+            hn::MulAdd(hn::Sub(x, hn::Load(d, thresholds[step] + column)), sharpness, one);
+        mean = hn::Add(mean, hn::Min(hn::Max(lean, hn::Zero(d)), hn::Set(d, 2.0F)));
+    }
+    return mean;
+}
+
 HWY_INLINE void store_fixed_point(floats level, std::int16_t* out)
 {
     const hn::Rebind<std::int16_t, decltype(di)> narrow;
@@ -110,9 +120,11 @@ void start_walk(const walk& settings, const float* start, walkers& state)
 {
     for (int column = 0; column < state.position.stride(); column += lanes) {
         const auto x = hn::Load(d, start + column);
-        const auto denoised = denoise(x,
-                                      hn::LoadU(d, settings.alphabet->top.data() + column),
-                                      hn::Set(d, settings.sharpness));
+        const auto top = hn::LoadU(d, settings.alphabet->top.data() + column);
+        const auto sharpness = hn::Set(d, settings.sharpness);
+        const auto denoised = settings.thresholds != nullptr
+                                  ? denoise(x, top, sharpness, *settings.thresholds, column)
+                                  : denoise(x, top, sharpness);
         for (int row = 0; row < state.position.rows(); ++row) {
             hn::Store(x, d, state.position[row] + column);
             hn::Store(hn::Zero(d), d, state.velocity[row] + column);
@@ -123,6 +135,7 @@ void start_walk(const walk& settings, const float* start, walkers& state)
 }
 
 /// Moves up to four trajectories; they are one register tile of the product.
+template <bool Prior>
 HWY_INLINE void walk_rows(const walk& settings, walkers& state, int first, int rows)
 {
     const std::ptrdiff_t stride = state.position.stride();
@@ -178,7 +191,10 @@ HWY_INLINE void walk_rows(const walk& settings, walkers& state, int first, int r
             hn::Store(move, d, velocity + at);
             hn::Store(hn::Add(x, move), d, position + at);
             const auto strained = hn::Add(hn::Add(x, hn::Load(d, strain + at)), move);
-            const auto denoised = denoise(strained, hn::LoadU(d, top + column), sharpness);
+            const auto limit = hn::LoadU(d, top + column);
+            const auto denoised =
+                Prior ? denoise(strained, limit, sharpness, *settings.thresholds, column)
+                      : denoise(strained, limit, sharpness);
             const auto kept = hn::Mul(hn::Sub(strained, denoised), memory);
             hn::Store(kept, d, strain + at);
             store_fixed_point(hn::Sub(denoised, kept), next + at);
@@ -191,7 +207,10 @@ void run_walk(const walk& settings, walkers& state)
 {
     const int rows = state.position.rows();
     for (int first = 0; first < rows; first += 4)
-        walk_rows(settings, state, first, std::min(4, rows - first));
+        if (settings.thresholds != nullptr)
+            walk_rows<true>(settings, state, first, std::min(4, rows - first));
+        else
+            walk_rows<false>(settings, state, first, std::min(4, rows - first));
     if (settings.steps % 2 != 0)
         std::swap(state.denoised[0], state.denoised[1]);
 }
@@ -206,13 +225,12 @@ HWY_EXPORT(build_preconditioner);
 HWY_EXPORT(start_walk);
 HWY_EXPORT(run_walk);
 
-void build_preconditioner(const gaussian& smoothed,
-                          const decision_chain& chain,
-                          float prior_variance,
+void build_preconditioner(const matrix<float>& pull,
+                          const matrix<float>& root,
                           std::uint64_t seed,
                           preconditioner& result)
 {
-    HWY_DYNAMIC_DISPATCH(build_preconditioner)(smoothed, chain, prior_variance, seed, result);
+    HWY_DYNAMIC_DISPATCH(build_preconditioner)(pull, root, seed, result);
 }
 
 void start_walk(const walk& settings, const float* start, walkers& state)

@@ -3,7 +3,6 @@
 
 #include "kernels/axes.h"
 #include "kernels/matrix.h"
-#include "kernels/normal_equations.h"
 
 #include <cstdint>
 
@@ -22,10 +21,9 @@ struct preconditioner {
     matrix<float> kicks;
 };
 
-/// `smoothed` and `chain` describe the Gaussian with covariance A and prior variance s^2.
-void build_preconditioner(const gaussian& smoothed,
-                          const decision_chain& chain,
-                          float prior_variance,
+/// `pull` is A / s^2, and the outer products of the rows of `root` add up to A.
+void build_preconditioner(const matrix<float>& pull,
+                          const matrix<float>& root,
                           std::uint64_t seed,
                           preconditioner& result);
 
@@ -49,6 +47,8 @@ struct walk {
     float memory; ///< the share of u that a step keeps
     float kick;   ///< the noise of a step has covariance kick^2 A
     int steps;
+    /// Null, or where a prior puts the denoiser's steps: [step, from the lowest][axis].
+    const matrix<float>* thresholds;
 };
 
 /// Puts every trajectory at rest at `start`.

@@ -22,6 +22,7 @@ constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 void slice_and_score(const axes& alphabet,
                      const matrix<float>& precision,
                      const float* mean,
+                     const float* inverse_prior,
                      const matrix<float>& points,
                      scored_points& result)
 {
@@ -46,9 +47,8 @@ void slice_and_score(const axes& alphabet,
             metric = hn::MulAdd(hn::Load(d, result.sums[row] + column),
                                 hn::Load(d, result.offsets[row] + column),
                                 metric);
-            metric = hn::NegMulAdd(hn::Mul(level, level),
-                                   hn::LoadU(d, alphabet.inverse_energy.data() + column),
-                                   metric);
+            metric =
+                hn::NegMulAdd(hn::Mul(level, level), hn::LoadU(d, inverse_prior + column), metric);
         }
         result.metrics[row] = hn::GetLane(hn::SumOfLanes(d, metric));
     }
@@ -65,10 +65,11 @@ HWY_EXPORT(slice_and_score);
 void slice_and_score(const axes& alphabet,
                      const matrix<float>& precision,
                      const float* mean,
+                     const float* inverse_prior,
                      const matrix<float>& points,
                      scored_points& result)
 {
-    HWY_DYNAMIC_DISPATCH(slice_and_score)(alphabet, precision, mean, points, result);
+    HWY_DYNAMIC_DISPATCH(slice_and_score)(alphabet, precision, mean, inverse_prior, points, result);
 }
 
 } // namespace gr::langevin::kernels

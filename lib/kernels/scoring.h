@@ -15,10 +15,12 @@ struct scored_points {
     matrix<float> sums;         ///< work space
 };
 
-/// Rounds each row of `points` to levels and scores it against the MMSE posterior of one vector.
+/// Rounds each row of `points` to levels and scores it against the Gaussian posterior of one
+/// vector. `inverse_prior` is padded, and holds the precisions that a decision drops.
 void slice_and_score(const axes& alphabet,
                      const matrix<float>& precision,
                      const float* mean,
+                     const float* inverse_prior,
                      const matrix<float>& points,
                      scored_points& result);
 

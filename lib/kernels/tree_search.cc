@@ -46,72 +46,6 @@ struct branch_metric {
     }
 };
 
-/// Turns `means`, a row per depth and a lane per vector, into levels; `centres` gets them unsliced.
-HWY_INLINE void
-feed_back(const search_tree& tree, float* means, float* centres, float (&summary)[3][lanes])
-{
-    auto metric = hn::Zero(d);
-    auto rival = hn::Set(d, never);
-    auto gap = hn::Set(d, never);
-    for (int depth = 0; depth < tree.depth; ++depth) {
-        const branch_metric branch(tree, depth);
-        const auto mean = hn::Load(d, means + std::ptrdiff_t{ depth } * lanes);
-        const auto centre = hn::Mul(mean, branch.unbias);
-        const auto level = nearest_level(centre, branch.top);
-        hn::Store(centre, d, centres + std::ptrdiff_t{ depth } * lanes);
-        hn::Store(level, d, means + std::ptrdiff_t{ depth } * lanes);
-        const auto surprise = hn::Sub(level, mean);
-        const float* feedback = tree.feedback[depth];
-        for (std::ptrdiff_t later = depth + 1, end = tree.depth; later < end; ++later) {
-            float* row = means + later * lanes;
-            hn::Store(hn::MulAdd(hn::Set(d, feedback[later]), surprise, hn::Load(d, row)), d, row);
-        }
-
-        const auto step = hn::CopySign(hn::Set(d, 2.0F), hn::Sub(centre, level));
-        const auto outside = hn::Gt(hn::Abs(hn::Add(level, step)), branch.top);
-        const auto second = branch.extend(
-            metric, mean, hn::Add(level, hn::IfThenElse(outside, hn::Neg(step), step)));
-        metric = branch.extend(metric, mean, level);
-        if (tree.top[depth] > 0) {
-            gap = hn::Min(gap, hn::Sub(second, metric));
-            rival = hn::Min(rival, second);
-        }
-    }
-    hn::StoreU(metric, d, summary[0]);
-    hn::StoreU(rival, d, summary[1]);
-    hn::StoreU(gap, d, summary[2]);
-}
-
-void decide_with_feedback(const search_tree& tree,
-                          const matrix<float>& means,
-                          feedback_space& space,
-                          matrix<float>& levels,
-                          search_result* results)
-{
-    space.lanes.resize(2, tree.depth * lanes);
-    float* const columns = space.lanes[0];
-    float* const centres = space.lanes[1];
-    space.estimates.resize(space.recording ? means.rows() : 0, tree.depth);
-    const int* const axis = tree.axis.data();
-    for (int first = 0; first < means.rows(); first += lanes) {
-        const int count = std::min(lanes, means.rows() - first);
-        if (count < lanes)
-            std::fill_n(columns, tree.depth * lanes, 0.0F);
-        for (int lane = 0; lane < count; ++lane)
-            for (int depth = 0; depth < tree.depth; ++depth)
-                columns[depth * lanes + lane] = means[first + lane][axis[depth]];
-        float summary[3][lanes];
-        feed_back(tree, columns, centres, summary);
-        for (int lane = 0; lane < count; ++lane) {
-            for (int depth = 0; depth < tree.depth; ++depth)
-                levels[first + lane][axis[depth]] = columns[depth * lanes + lane];
-            for (int depth = 0; space.recording && depth < tree.depth; ++depth)
-                space.estimates[first + lane][axis[depth]] = centres[depth * lanes + lane];
-            results[first + lane] = { summary[0][lane], summary[1][lane], summary[2][lane] };
-        }
-    }
-}
-
 /// One vector's breadth-first search. A path is a row of conditional means, so its cost follows
 /// the number of paths alive, not the width allowed.
 class beam_search
@@ -139,12 +73,13 @@ public:
         d_metrics[0] = 0;
         d_next_means[0] = means[d_tree.axis[0]];
 
-        search_result result{ 0, never, never };
+        search_result result{ 0, never, never, never };
         for (int depth = 0; depth < d_tree.depth; ++depth) {
             const float margin = widen_margin(d_state.margin, result.metric, depth);
             d_child_metrics = d_state.children[d_state.recording ? depth : 0];
             d_child_names = d_state.child_names[d_state.recording ? depth : 0];
-            result.metric = branch(depth, margin);
+            result.metric =
+                d_tree.costs != nullptr ? branch_with_costs(depth) : branch(depth, margin);
             const float limit = limit_for_width(result.metric, result.metric + margin);
             keep(depth, limit);
             d_state.records[depth] = { d_alive, d_slots, result.metric, limit };
@@ -155,6 +90,9 @@ public:
         }
 
         auto path = std::min_element(d_metrics, d_metrics + d_alive) - d_metrics;
+        for (int other = 0; other < d_alive; ++other)
+            result.lead =
+                std::min(result.lead, other == path ? never : d_metrics[other] - result.metric);
         for (int depth = d_tree.depth - 1; depth >= 0; --depth) {
             const std::int32_t name = d_state.history[depth][path];
             levels[d_tree.axis[depth]] = static_cast<float>(2 * (name & 15)) - d_tree.top[depth];
@@ -197,6 +135,38 @@ private:
                 best = hn::Min(best, extended);
                 level = hn::Add(level, hn::Set(d, 2.0F));
                 name = hn::Add(name, hn::Set(di, 1));
+            }
+        }
+        d_slots = count;
+        d_children = d_alive * window;
+        return hn::GetLane(hn::MinOfLanes(d, best));
+    }
+
+    /// A prior can favour any level, so all are scored.
+    HWY_INLINE float branch_with_costs(int depth)
+    {
+        const float top = d_tree.top[depth];
+        const int window = static_cast<int>(top) + 1;
+        const float* const costs = (*d_tree.costs)[d_tree.axis[depth]];
+        const auto inverse_variance = hn::Set(d, d_tree.inverse_variance[depth]);
+        auto best = hn::Set(d, never);
+        int count = 0;
+        for (int first = 0; first < d_alive; first += lanes) {
+            const auto present = hn::FirstN(d, d_alive - first);
+            const auto mean = hn::IfThenElseZero(present, hn::Load(d, d_next_means + first));
+            const auto so_far =
+                hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
+            const auto name = hn::ShiftLeft<4>(hn::Iota(di, first));
+            for (int child = 0; child < window; ++child, count += lanes) {
+                const auto surprise =
+                    hn::Sub(hn::Set(d, static_cast<float>(2 * child) - top), mean);
+                const auto extended =
+                    hn::MulAdd(hn::Mul(surprise, inverse_variance),
+                               surprise,
+                               hn::Add(so_far, hn::Set(d, top > 0 ? costs[child] : 0.0F)));
+                hn::Store(extended, d, d_child_metrics + count);
+                hn::Store(hn::Add(name, hn::Set(di, child)), di, d_child_names + count);
+                best = hn::Min(best, extended);
             }
         }
         d_slots = count;
@@ -313,40 +283,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::langevin::kernels {
 
-HWY_EXPORT(decide_with_feedback);
 HWY_EXPORT(search_beam);
-
-void search_tree::build(const axes& alphabet, const gaussian& solved, const decision_chain& chain)
-{
-    depth = alphabet.count;
-    axis = chain.axis;
-    for (auto* values : { &top, &inverse_variance, &inverse_energy, &unbias })
-        values->resize(depth);
-    feedback.resize(depth, depth);
-    for (int i = 0; i < depth; ++i) {
-        const int decided = axis[i];
-        inverse_energy[i] = alphabet.inverse_energy[decided];
-        // The levels of an absent user all tie, and would crowd out the real alternatives.
-        const bool heard = solved.precision[decided][decided] > inverse_energy[i];
-        top[i] = heard ? alphabet.top[decided] : 0.0F;
-        inverse_variance[i] = 1 / chain.variance[i];
-        unbias[i] = 1 / std::max(1e-4F, 1 - chain.variance[i] * inverse_energy[i]);
-        const float* by_axis = chain.feedback[i];
-        float* by_depth = feedback[i];
-        std::fill_n(by_depth, feedback.stride(), 0.0F);
-        for (int later = i + 1; later < depth; ++later)
-            by_depth[later] = by_axis[axis[later]];
-    }
-}
-
-void decide_with_feedback(const search_tree& tree,
-                          const matrix<float>& means,
-                          feedback_space& space,
-                          matrix<float>& levels,
-                          search_result* results)
-{
-    HWY_DYNAMIC_DISPATCH(decide_with_feedback)(tree, means, space, levels, results);
-}
 
 search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels)
 {

@@ -3,7 +3,6 @@
 
 #include "kernels/axes.h"
 #include "kernels/matrix.h"
-#include "kernels/normal_equations.h"
 
 #include <hwy/base.h>
 
@@ -24,8 +23,9 @@ struct search_tree {
     std::vector<float> inverse_energy;
     std::vector<float> unbias; ///< turns a mean into the point of least metric
     matrix<float> feedback;    ///< columns by depth too
-
-    void build(const axes& alphabet, const gaussian& solved, const decision_chain& chain);
+    /// Null, or [axis][position of the level]: what a prior adds to the metric of a decision,
+    /// less the Gaussian prior that the decision drops. `inverse_energy` is then not read.
+    const matrix<float>* costs = nullptr;
 };
 
 struct search_result {
@@ -34,6 +34,8 @@ struct search_result {
     float rival;
     /// The least distance, at any depth, from the best path to a dropped one.
     float gap;
+    /// From the best complete path to the next.
+    float lead;
 };
 
 /// A best metric far above its expectation means that the noise was understated, and with it
@@ -44,19 +46,6 @@ inline float widen_margin(float margin, float best_metric, int depth)
     return HWY_LIKELY(best_metric <= expected_at_most) ? margin
                                                        : margin * best_metric / expected_at_most;
 }
-
-struct feedback_space {
-    bool recording = false;
-    matrix<float> estimates; ///< if recording: a row per vector, as they were before slicing
-    matrix<float> lanes;
-};
-
-/// Decision feedback (V-BLAST) for every row of `means`, with the vectors in the SIMD lanes.
-void decide_with_feedback(const search_tree& tree,
-                          const matrix<float>& means,
-                          feedback_space& space,
-                          matrix<float>& levels,
-                          search_result* results);
 
 /// A breadth-first search, and its record.
 struct beam {

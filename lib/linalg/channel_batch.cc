@@ -13,9 +13,6 @@ namespace {
 
 // A vector 200 dB above its channel is no signal, and its metrics would overflow.
 constexpr float max_energy = 1e20F;
-// Above 70 dB of SNR, float rounding would pass for evidence against the right answer.
-constexpr double least_noise = 1e-7;
-constexpr double most_noise = 1e12;
 
 } // namespace
 
@@ -26,9 +23,8 @@ channel_batch::channel_batch(int num_antennas, int num_users)
 {
 }
 
-void channel_batch::load(const frame& input, int channel_index, std::uint64_t seed)
+void channel_batch::load(const frame& input, int channel_index, std::uint64_t seed, int most)
 {
-    d_positions.clear();
     d_symbols.clear();
     d_energies.clear();
     d_seed = kernels::derive_seed(kernels::derive_seed(seed, input.number), channel_index);
@@ -44,8 +40,8 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
     d_signal_power = kernels::rescale(channel, 2 * entries, scale, d_channel[0]) /
                      static_cast<float>(d_num_antennas);
 
-    d_received.resize(input.num_symbols, 2 * d_num_antennas);
-    for (int symbol = 0; symbol < input.num_symbols; ++symbol) {
+    d_received.resize(std::min(input.num_symbols, most), 2 * d_num_antennas);
+    for (int symbol = 0; symbol < input.num_symbols && num_vectors() < most; ++symbol) {
         const std::int64_t position = vector_position(input, channel_index, symbol);
         const float energy = kernels::rescale(
             reinterpret_cast<const float*>(input.received + position * d_num_antennas),
@@ -53,17 +49,33 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
             scale,
             d_received[num_vectors()]);
         if (energy > 0 && energy < max_energy) {
-            d_positions.push_back(position);
             d_symbols.push_back(symbol);
             d_energies.push_back(energy);
         }
     }
+    d_received.resize(num_vectors(), 2 * d_num_antennas);
 }
 
-void channel_batch::set_noise_var(double noise_var)
+void channel_batch::assign(const std::complex<float>* channel,
+                           const std::complex<float>* received,
+                           int vectors,
+                           std::uint64_t seed)
 {
-    d_noise_var = static_cast<float>(std::clamp(
-        noise_var * power_scale(), least_noise * d_signal_power, most_noise * d_signal_power));
+    d_seed = seed;
+    d_scale = 1;
+    d_signal_power = kernels::rescale(reinterpret_cast<const float*>(channel),
+                                      2 * d_num_antennas * d_num_users,
+                                      1,
+                                      d_channel[0]) /
+                     static_cast<float>(d_num_antennas);
+    d_received.resize(vectors, 2 * d_num_antennas);
+    d_symbols.resize(vectors);
+    d_energies.resize(vectors);
+    for (int v = 0; v < vectors; ++v, received += d_num_antennas) {
+        d_symbols[v] = v;
+        d_energies[v] = kernels::rescale(
+            reinterpret_cast<const float*>(received), 2 * d_num_antennas, 1, d_received[v]);
+    }
 }
 
 const std::complex<float>* channel_batch::channel() const

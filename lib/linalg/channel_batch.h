@@ -7,6 +7,7 @@
 
 #include <complex>
 #include <cstdint>
+#include <limits>
 #include <vector>
 
 namespace gr::langevin {
@@ -18,14 +19,20 @@ class channel_batch
 public:
     channel_batch(int num_antennas, int num_users);
 
-    /// An invalid channel leaves no vectors.
-    void load(const frame& input, int channel_index, std::uint64_t seed);
-    /// Takes the caller's units.
-    void set_noise_var(double noise_var);
+    /// An invalid channel leaves no vectors. Reads no further than the first `most` valid ones.
+    void load(const frame& input,
+              int channel_index,
+              std::uint64_t seed,
+              int most = std::numeric_limits<int>::max());
+    /// Takes [R][U] and [vectors][R] as they are.
+    void assign(const std::complex<float>* channel,
+                const std::complex<float>* received,
+                int vectors,
+                std::uint64_t seed);
 
     int num_antennas() const { return d_num_antennas; }
     int num_users() const { return d_num_users; }
-    int num_vectors() const { return static_cast<int>(d_positions.size()); }
+    int num_vectors() const { return static_cast<int>(d_symbols.size()); }
 
     /// [R][U], followed by at least one matrix row of finite padding.
     const std::complex<float>* channel() const;
@@ -33,15 +40,13 @@ public:
     const kernels::matrix<float>& received() const { return d_received; }
     float received_energy(int vector) const { return d_energies[vector]; }
 
-    /// Complex variance after rescaling, held within -120 to 70 dB of SNR.
-    float noise_var() const { return d_noise_var; }
     /// Mean power per antenna of H x, after rescaling.
     float signal_power() const { return d_signal_power; }
     /// What a power in the caller's units was multiplied by.
     double power_scale() const { return d_scale * d_scale; }
 
-    /// Where the vector stands among the frame's vectors.
-    std::int64_t position(int vector) const { return d_positions[vector]; }
+    /// Which of the channel's symbols the vector is.
+    int symbol(int vector) const { return d_symbols[vector]; }
     std::uint64_t channel_seed() const { return d_seed; }
     std::uint64_t seed(int vector) const;
 
@@ -51,11 +56,9 @@ private:
     kernels::matrix<float> d_channel;
     kernels::matrix<float> d_received;
     std::vector<float> d_energies;
-    std::vector<std::int64_t> d_positions;
     std::vector<int> d_symbols;
     double d_scale = 1;
     float d_signal_power = 0;
-    float d_noise_var = 0;
     std::uint64_t d_seed = 0;
 };
 

@@ -18,12 +18,16 @@ void store(const dense::matrix& values, std::complex<float>* out)
     Eigen::Map<rows>(out, values.rows(), values.cols()) = values.cast<std::complex<float>>();
 }
 
-dense::matrix loaded(const std::complex<float>* gram, int size)
+/// Rounding can leave a Gram matrix that lacks rank slightly indefinite.
+dense::matrix loaded_cholesky(dense::matrix gram)
 {
-    dense::matrix sum = widened(gram, size, size);
-    for (int i = 0; i < size; ++i)
-        sum(i, i) = sum(i, i).real() * (1 + 2e-6) + 1e-20;
-    return sum;
+    const Eigen::ArrayXd diagonal = gram.diagonal().real().array().max(1e-30);
+    for (double loading = 1e-7;; loading *= 4) {
+        gram.diagonal() = (diagonal * (1 + loading)).cast<std::complex<double>>();
+        dense::matrix lower = dense::cholesky(gram);
+        if (loading > 1e3 || lower.allFinite())
+            return lower;
+    }
 }
 
 } // namespace
@@ -32,12 +36,11 @@ void invert_positive(const std::complex<float>* gram,
                      const float* diagonal,
                      std::complex<float>* out,
                      int size,
-                     inversion_space&)
+                     inversion_space& space)
 {
-    dense::matrix sum = loaded(gram, size);
-    for (int i = 0; i < size; ++i)
-        sum(i, i) += diagonal[i];
-    store(dense::invert_positive(sum), out);
+    space.system.load(gram, size, size);
+    space.system.assume(1, diagonal);
+    copy_rows(space.system.solved().covariance, size, size, out);
 }
 
 void whiten_distortion(std::complex<float>* gram,
@@ -45,16 +48,13 @@ void whiten_distortion(std::complex<float>* gram,
                        int size,
                        int vectors,
                        const float* distortion,
-                       inversion_space&)
+                       inversion_space& space)
 {
-    dense::matrix sum = loaded(gram, size);
-    for (int i = 0; i < size; ++i)
-        sum(i, i) += 1 / std::max(distortion[i], 1e-15F);
-    dense::matrix filter = dense::invert_positive(sum);
-    for (int i = 0; i < size; ++i)
-        filter.row(i) /= std::max(distortion[i], 1e-15F);
-    store(dense::product(filter, widened(gram, size, size)), gram);
-    store(dense::product(widened(matched, vectors, size), filter.transpose()), matched);
+    space.system.load(gram, size, size);
+    copy_rows(matched, size, size, space.system.new_vectors(vectors));
+    space.system.whiten(distortion, space.filter);
+    copy_rows(space.system.loaded().gram, size, size, gram);
+    copy_rows(space.system.loaded().matched, vectors, size, matched);
 }
 
 void square_system(const std::complex<float>* gram,
@@ -64,8 +64,12 @@ void square_system(const std::complex<float>* gram,
                    std::complex<float>* channel,
                    std::complex<float>* received)
 {
-    const dense::matrix lower = dense::cholesky(loaded(gram, size));
-    store(lower.adjoint(), channel);
+    const dense::matrix lower = loaded_cholesky(widened(gram, size, size));
+    dense::matrix root = lower.adjoint();
+    for (int i = 0; i < size; ++i)
+        if (gram[std::ptrdiff_t{ i } * (size + 1)].real() <= 0)
+            root(i, i) = 0;
+    store(root, channel);
     store(dense::product(widened(matched, vectors, size), dense::invert_lower(lower).transpose()),
           received);
 }

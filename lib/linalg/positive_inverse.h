@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "linalg/gaussian_posterior.h"
+
 #include <complex>
 
 namespace gr::langevin {
 
 /// Work space, one per thread, that keeps its memory between calls.
 struct inversion_space {
+    gaussian_posterior system;
+    gaussian_posterior filter;
 };
 
 /// out = (gram + diag(diagonal))^-1, for a positive semidefinite [U][U] and a positive [U].

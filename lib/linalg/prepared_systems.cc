@@ -1,34 +1,64 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "linalg/prepared_systems.h"
 
+#include <algorithm>
+
 namespace gr::langevin {
 
 void prepared_systems::prepare(const systems& given, thread_pool& pool)
 {
     d_source = &given;
-    const std::int64_t users = given.num_users;
-    d_covariances.resize(given.gram.size());
-    const std::vector<float> ones(users, 1.0F);
-    pool.for_each(given.num_blocks(), [&](std::int64_t block, int) {
-        inversion_space space;
-        const std::int64_t at = block * users * users;
-        invert_positive(&given.gram[at], ones.data(), &d_covariances[at], given.num_users, space);
-    });
-    rematch(pool);
+    d_covariances.resize(given.num_blocks() * given.num_users * given.num_users);
+    solve(pool, false);
 }
 
-void prepared_systems::rematch(thread_pool& pool)
+void prepared_systems::rematch(thread_pool& pool) { solve(pool, true); }
+
+void prepared_systems::solve(thread_pool& pool, bool inverted)
+{
+    d_means.resize(d_source->num_vectors() * d_source->num_users);
+    const std::int64_t blocks = d_source->num_blocks();
+    const int together =
+        blocks_together(d_source->num_users, blocks, d_source->num_vectors(), pool.size());
+    d_spaces.resize(pool.size());
+    const auto solve_group = [&](std::int64_t group, int thread) {
+        const std::int64_t first = group * together;
+        solve(first,
+              static_cast<int>(std::min<std::int64_t>(together, blocks - first)),
+              inverted,
+              d_spaces[thread]);
+    };
+    pool.for_each((blocks + together - 1) / together, std::cref(solve_group));
+}
+
+void prepared_systems::solve(std::int64_t first, int count, bool inverted, work_space& space)
 {
     const systems& given = *d_source;
-    const std::int64_t users = given.num_users;
-    d_means.assign(given.matched.size(), 0);
-    pool.for_each(given.num_blocks(), [&](std::int64_t block, int) {
-        for (auto v = given.first_vector[block]; v < given.first_vector[block + 1]; ++v)
-            for (int i = 0; i < users; ++i)
-                for (int j = 0; j < users; ++j)
-                    d_means[v * users + i] +=
-                        covariance(block)[i * users + j] * given.matched[v * users + j];
-    });
+    const int users = given.num_users;
+    const std::int64_t square = std::int64_t{ users } * users;
+    gaussian_posterior* posteriors[kernels::most_together] = {};
+    for (int i = 0; i < count; ++i) {
+        const std::int64_t block = first + i;
+        const std::int64_t vector = given.first_vector[block];
+        gaussian_posterior& posterior = *(posteriors[i] = &space[i]);
+        posterior.load(given.gram.data() + block * square, users, users);
+        if (inverted)
+            posterior.adopt(covariance(block));
+        copy_rows(given.matched.data() + vector * users,
+                  users,
+                  users,
+                  posterior.new_vectors(static_cast<int>(given.first_vector[block + 1] - vector)));
+    }
+    gaussian_posterior::solve(posteriors, count);
+    for (int i = 0; i < count; ++i) {
+        const gaussian_posterior::equations& solved = space[i].solved();
+        if (!inverted)
+            copy_rows(solved.covariance, users, users, d_covariances.data() + (first + i) * square);
+        copy_rows(solved.means,
+                  solved.means.rows(),
+                  users,
+                  d_means.data() + given.first_vector[first + i] * users);
+    }
 }
 
 } // namespace gr::langevin

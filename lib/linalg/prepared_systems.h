@@ -5,7 +5,20 @@
 #include "linalg/systems.h"
 #include "support/thread_pool.h"
 
+#include <array>
+
 namespace gr::langevin {
+
+/// How many blocks a thread should factorise at once: small ones overlap, and must stay in cache.
+inline int blocks_together(int users, std::int64_t blocks, std::int64_t vectors, int threads)
+{
+    if (users > kernels::small_system)
+        return 1;
+    const std::int64_t in_cache = 1024 * blocks / (users * std::max<std::int64_t>(vectors, 1));
+    const std::int64_t shared_out = threads > 1 ? blocks / (3 * std::int64_t{ threads }) : blocks;
+    return static_cast<int>(
+        std::clamp<std::int64_t>(std::min(in_cache, shared_out), 1, kernels::most_together));
+}
 
 /// The posterior of t = gain * (x + e) under a Gaussian prior of variance 1. Tracking, noise
 /// estimation and detection share it. It keeps its memory between frames.
@@ -30,6 +43,12 @@ public:
     }
 
 private:
+    using work_space = std::array<gaussian_posterior, kernels::most_together>;
+
+    void solve(thread_pool& pool, bool inverted);
+    void solve(std::int64_t first, int count, bool inverted, work_space& space);
+
+    std::vector<work_space> d_spaces; ///< one per thread
     const systems* d_source = nullptr;
     std::vector<std::complex<float>> d_covariances;
     std::vector<std::complex<float>> d_means;

@@ -7,6 +7,18 @@
 
 namespace gr::langevin {
 
+int alphabet::user::deciding_axis(int bit) const
+{
+    bool by_real = true;
+    bool by_imag = true;
+    for (int real = 0; real < shape.real_levels; ++real)
+        for (int imag = 0; imag < shape.imag_levels; ++imag) {
+            by_real = by_real && bit_at(bit, real, imag) == bit_at(bit, real, 0);
+            by_imag = by_imag && bit_at(bit, real, imag) == bit_at(bit, 0, imag);
+        }
+    return by_real ? 0 : (by_imag ? 1 : -1);
+}
+
 alphabet::alphabet(const std::vector<constellation>& per_user)
 {
     for (const auto& points : per_user) {

@@ -21,6 +21,13 @@ public:
         std::vector<std::complex<float>> points;
         /// Indexed by real position * max_levels + imaginary position.
         std::array<std::uint8_t, std::size_t{ max_levels } * max_levels> labels;
+
+        int bit_at(int bit, int real, int imag) const
+        {
+            return labels[real * max_levels + imag] >> bit & 1;
+        }
+        /// 0 if only the real axis decides the bit, 1 if only the imaginary one, and otherwise -1.
+        int deciding_axis(int bit) const;
     };
 
     explicit alphabet(const std::vector<constellation>& per_user);

@@ -10,24 +10,6 @@ namespace {
 
 constexpr float longest_odds = 1e18F;
 
-int bit_at(const alphabet::user& user, int bit, int real, int imag)
-{
-    return user.labels[real * max_levels + imag] >> bit & 1;
-}
-
-/// 0 if only the real axis decides the bit, 1 if only the imaginary one, and otherwise -1.
-int deciding_axis(const alphabet::user& user, int bit)
-{
-    bool by_real = true;
-    bool by_imag = true;
-    for (int real = 0; real < user.shape.real_levels; ++real)
-        for (int imag = 0; imag < user.shape.imag_levels; ++imag) {
-            by_real = by_real && bit_at(user, bit, real, imag) == bit_at(user, bit, real, 0);
-            by_imag = by_imag && bit_at(user, bit, real, imag) == bit_at(user, bit, 0, imag);
-        }
-    return by_real ? 0 : (by_imag ? 1 : -1);
-}
-
 } // namespace
 
 bit_demapper::bit_demapper(const alphabet& users) : d_users(users), d_odds(1, users.bits())
@@ -47,14 +29,14 @@ bool bit_demapper::assign_bits_to_axes()
     for (const alphabet::user& user : d_users.users()) {
         std::ptrdiff_t slots_used[2] = {};
         for (int bit = user.bits - 1; bit >= 0; --bit) {
-            const int part = deciding_axis(user, bit);
+            const int part = user.deciding_axis(bit);
             if (part < 0)
                 return false;
             const int axis = first_axis + part;
             const std::ptrdiff_t zeros = 2 * slots_used[part]++;
             d_bits.push_back(zeros * d_sums.stride() + axis);
             for (int position = 0; position <= static_cast<int>(axes.top[axis]); ++position) {
-                const int value = bit_at(user, bit, part == 0 ? position : 0, part * position);
+                const int value = user.bit_at(bit, part == 0 ? position : 0, part * position);
                 d_selects[(zeros + value) * axes.most_levels + position][axis] = 1;
             }
         }
@@ -82,7 +64,7 @@ void bit_demapper::sum_over_points(const kernels::matrix<float>& weights)
             float sums[2] = {};
             for (int real = 0; real < user.shape.real_levels; ++real)
                 for (int imag = 0; imag < user.shape.imag_levels; ++imag)
-                    sums[bit_at(user, bit, real, imag)] +=
+                    sums[user.bit_at(bit, real, imag)] +=
                         weights[real][axis] * weights[imag][axis + 1];
             *odds++ = sums[1] / sums[0];
         }

@@ -15,16 +15,13 @@ constexpr int most_iterations = 12;
 
 noise_evidence vector_evidence(factored_channel& channel, int vector, double freedom)
 {
-    return { channel.residual(vector) / channel.batch().power_scale(), freedom };
+    return { channel.residual(vector) / channel.power_scale(), freedom };
 }
 
 double freedom_per_vector(factored_channel& channel)
 {
-    const kernels::gaussian& mmse = channel.mmse();
-    double fitted = 0;
-    for (int axis = 0; axis < channel.axes().count; ++axis)
-        fitted += 1 - mmse.covariance[axis][axis] * channel.axes().inverse_energy[axis];
-    return std::max(1e-4, channel.batch().num_antennas() - fitted / 2);
+    const int spare = channel.batch().num_antennas() - channel.num_users();
+    return std::max(1e-4, spare + double{ channel.unexplained() });
 }
 
 void add(noise_evidence& total, const noise_evidence& part)
@@ -69,14 +66,13 @@ double fixed_point(const Measure& measure)
 
 noise_evidence measure_noise(factored_channel& channel, double noise_var)
 {
-    const channel_batch& batch = channel.batch();
-    if (batch.num_vectors() == 0)
+    if (channel.num_vectors() == 0)
         return {};
-    channel.set_noise_var(noise_var > 0 ? noise_var
-                                        : first_guess * batch.signal_power() / batch.power_scale());
+    channel.set_noise_var(
+        noise_var > 0 ? noise_var : first_guess * channel.signal_power() / channel.power_scale());
     const double freedom = freedom_per_vector(channel);
-    std::vector<noise_evidence> parts(batch.num_vectors());
-    for (int vector = 0; vector < batch.num_vectors(); ++vector)
+    std::vector<noise_evidence> parts(channel.num_vectors());
+    for (int vector = 0; vector < channel.num_vectors(); ++vector)
         parts[vector] = vector_evidence(channel, vector, freedom);
     return trimmed_sum(std::move(parts));
 }
@@ -107,16 +103,15 @@ pooled_noise_var(const frame& input, int num_antennas, int num_users, const nois
 
 void adopt_noise_var(factored_channel& channel, double pooled)
 {
-    const channel_batch& batch = channel.batch();
     channel.set_noise_var(pooled);
     const double freedom = freedom_per_vector(channel);
     noise_evidence own;
-    for (int vector = 0; vector < batch.num_vectors(); ++vector)
+    for (int vector = 0; vector < channel.num_vectors(); ++vector)
         add(own, vector_evidence(channel, vector, freedom));
 
     // A likelihood-ratio test at about four standard deviations, which forgives the error of the
-    // pooled estimate, and any noise below the least that the batch admits.
-    const double assumed = batch.noise_var() / batch.power_scale();
+    // pooled estimate, and any noise below the least that the channel admits.
+    const double assumed = channel.noise_var() / channel.power_scale();
     const double ratio = own.energy / own.freedom / assumed;
     const double deviance =
         std::min(own.freedom, wanted_freedom / 2) * (ratio - 1 - std::log(ratio));

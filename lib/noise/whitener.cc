@@ -135,20 +135,6 @@ double median_signal_power(const frame_reader& reader, const std::vector<std::in
     return powers.empty() ? 1 : powers[powers.size() / 2];
 }
 
-/// Whitens the covariance I + A A^H, A = H sqrt(distortion), at the cost of a U x U problem:
-/// with L L^H = I + A^H A, the transform is I - A (L + I)^-H L^-1 A^H (Andrews, 1968).
-void whiten_distortion(observed_channel& data, const Eigen::VectorXd& distortion)
-{
-    const matrix spread = data.channel * distortion.cwiseSqrt().asDiagonal();
-    const matrix identity = matrix::Identity(spread.cols(), spread.cols());
-    const matrix root = dense::cholesky(identity + dense::adjoint_product(spread, spread));
-    const matrix gain = dense::product(
-        spread,
-        dense::adjoint_product(dense::invert_lower(root + identity), dense::invert_lower(root)));
-    data.channel -= dense::product(gain, dense::adjoint_product(spread, data.channel));
-    data.received -= dense::product(gain, dense::adjoint_product(spread, data.received));
-}
-
 } // namespace
 
 void check_disturbance(const disturbance& noise, int num_antennas, int num_users)
@@ -190,7 +176,7 @@ whitened_frame whitener::apply(const frame& input, const disturbance& noise, thr
                                                  noise.distortion.end(),
                                                  [](double value) { return value > 0; });
     if (noise.model == noise_model::white && !distorted)
-        return { input, noise.noise_var, std::nullopt };
+        return { input, noise.noise_var, std::nullopt, !noise.noise_var, nullptr };
 
     const frame_reader reader{ input, d_num_antennas, static_cast<std::int64_t>(d_slicers.size()) };
     std::vector<std::int64_t> usable;
@@ -212,10 +198,8 @@ whitened_frame whitener::apply(const frame& input, const disturbance& noise, thr
         const std::int64_t k = usable[index];
         const auto offsets = reader.usable_vectors(k);
         const auto count = static_cast<std::int64_t>(offsets.size());
-        observed_channel white{ known.noise.apply(reader.channel(k)),
-                                known.noise.apply(reader.vectors(offsets.data(), count)) };
-        if (known.distortion.maxCoeff() > 0)
-            whiten_distortion(white, known.distortion);
+        const observed_channel white{ known.noise.apply(reader.channel(k)),
+                                      known.noise.apply(reader.vectors(offsets.data(), count)) };
         Eigen::Map<channel_matrix>(&d_channel[reader.channel_offset(k)],
                                    reader.antennas,
                                    reader.users) = white.channel.cast<sample>();
@@ -228,7 +212,14 @@ whitened_frame whitener::apply(const frame& input, const disturbance& noise, thr
     frame output = input;
     output.channel = d_channel.data();
     output.received = d_received.data();
-    return { output, 1.0, known.noise.covariance().diagonal().real().mean() };
+    d_distortion.assign(known.distortion.begin(), known.distortion.end());
+    disturbance noise_alone = noise;
+    noise_alone.estimate_distortion = false;
+    return { output,
+             1.0,
+             known.noise.covariance().diagonal().real().mean(),
+             is_incomplete(noise_alone),
+             known.distortion.maxCoeff() > 0 ? d_distortion.data() : nullptr };
 }
 
 } // namespace gr::langevin

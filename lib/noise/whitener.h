@@ -21,9 +21,12 @@ struct whitened_frame {
     std::optional<double> noise_var;
     /// Mean noise per antenna in the caller's units; empty if `data` is in those units.
     std::optional<double> reported_noise_var;
+    bool noise_is_estimated;
+    /// Null, or the powers [U] of the distortion that `data` still holds.
+    const float* distortion;
 };
 
-/// Turns a frame under any disturbance into an equivalent one under white noise.
+/// Turns a frame under any noise into an equivalent one under white noise.
 class whitener
 {
 public:
@@ -38,6 +41,7 @@ private:
     std::vector<soft_slicer> d_slicers;
     std::vector<std::complex<float>> d_channel;
     std::vector<std::complex<float>> d_received;
+    std::vector<float> d_distortion;
 };
 
 } // namespace gr::langevin

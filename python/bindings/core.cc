@@ -51,9 +51,16 @@ py::tuple detect(detector& self,
                  const samples& channel,
                  const samples& received,
                  const disturbance& noise,
-                 bool soft)
+                 bool soft,
+                 const std::optional<array<float>>& prior)
 {
-    const frame input = frame_of(channel, received, self.settings());
+    frame input = frame_of(channel, received, self.settings());
+    if (prior) {
+        const py::ssize_t bits = received.shape(0) * received.shape(1) * self.bits_per_vector();
+        require(
+            prior->size() == bits, "the prior has ", prior->size(), " LLRs for ", bits, " bits");
+        input.prior = prior->data();
+    }
     const int users = self.settings().num_users;
     samples symbols({ input.num_channels, input.num_symbols, users });
     array<std::uint8_t> indices({ input.num_channels, input.num_symbols, users });
@@ -94,9 +101,11 @@ array<float> spectral_trace(const detector_settings& given,
             shape[2],
             "]");
     require(received.size() > 0, "y is empty");
-    factored_channel factored(settings.num_antennas, alphabet(settings.constellations).axes());
-    factored.load(frame_of(channel, received, settings), 0, settings.seed);
-    require(factored.batch().num_vectors() > 0, "H or y is NaN, infinite or all zero");
+    const alphabet users(settings.constellations);
+    factored_channel factored(users.axes());
+    factored.load(
+        frame_of(channel, received, settings), settings.num_antennas, 0, settings.seed, 1);
+    require(factored.num_vectors() > 0, "H or y is NaN, infinite or all zero");
     factored.set_noise_var(noise_var);
     spectral_annealer dynamic(plan);
     dynamic.prepare(factored);
@@ -180,11 +189,19 @@ void bind_core(py::module_& m)
         .def_readonly("settled_langevin", &statistics::settled_langevin)
         .def_readonly("unfinished", &statistics::unfinished)
         .def_readonly("trajectory_steps", &statistics::trajectory_steps)
-        .def_readonly("noise_var", &statistics::noise_var);
+        .def_readonly("noise_var", &statistics::noise_var)
+        .def_readonly("misfit", &statistics::misfit);
 
     py::class_<detector>(m, "detector")
         .def(py::init<const detector_settings&>())
-        .def("detect", &detect);
+        .def("bits_per_vector", &detector::bits_per_vector)
+        .def("detect",
+             &detect,
+             py::arg(),
+             py::arg(),
+             py::arg(),
+             py::arg(),
+             py::arg("prior") = py::none());
 
     m.attr("max_antennas") = max_antennas;
     m.attr("max_users") = max_users;

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "linalg/factored_channel.h"
-#include "kernels/scoring.h"
+#include "detect/vector_view.h"
 
 #include <gnuradio/langevin/schedule.h>
 
@@ -12,7 +11,6 @@
 namespace gr::langevin {
 
 struct anneal_request {
-    int vector;
     int steps_per_level;
     std::uint64_t seed;
     /// The anneal may stop once it has a metric below this.
@@ -25,12 +23,9 @@ class annealer
 public:
     virtual ~annealer() = default;
 
-    /// The work that all vectors of the channel share.
-    virtual void prepare(factored_channel& channel) = 0;
     /// Leaves each trajectory's answer in `found`; returns the trajectory-steps taken.
-    virtual std::int64_t anneal(factored_channel& channel,
-                                const anneal_request& request,
-                                kernels::scored_points& found) = 0;
+    virtual std::int64_t
+    anneal(vector_view& view, const anneal_request& request, kernels::scored_points& found) = 0;
 };
 
 /// The noise of one level: geometric from the first to the last.

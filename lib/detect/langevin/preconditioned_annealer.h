@@ -4,8 +4,6 @@
 #include "detect/langevin/annealer.h"
 #include "kernels/preconditioned_steps.h"
 
-#include <vector>
-
 namespace gr::langevin {
 
 /// The short anneal: Langevin steps with momentum and memory, preconditioned by the Hessian, that
@@ -15,19 +13,21 @@ class preconditioned_annealer : public annealer
 public:
     explicit preconditioned_annealer(schedule plan) : d_plan(std::move(plan)) {}
 
-    void prepare(factored_channel& channel) override;
-    std::int64_t anneal(factored_channel& channel,
+    std::int64_t anneal(vector_view& view,
                         const anneal_request& request,
                         kernels::scored_points& found) override;
 
 private:
+    void prepare(vector_view& view);
+    void place_thresholds(const kernels::axes& axes, const bit_priors& priors);
     /// Scores the walkers and updates each one's best; returns the lowest metric among them.
-    float keep_best(factored_channel& channel, int vector, kernels::scored_points& found);
+    float keep_best(vector_view& view, kernels::scored_points& found);
 
     schedule d_plan;
-    std::vector<float> d_inverse_prior;
-    kernels::gaussian d_smoothed;
-    kernels::decision_chain d_chain;
+    kernels::matrix<float> d_base;
+    kernels::matrix<float> d_pull;
+    kernels::matrix<float> d_root;
+    kernels::matrix<float> d_thresholds;
     kernels::preconditioner d_preconditioner;
     kernels::walkers d_walkers;
     kernels::scored_points d_latest;

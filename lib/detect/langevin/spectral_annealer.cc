@@ -9,6 +9,10 @@ namespace gr::langevin {
 
 void spectral_annealer::prepare(factored_channel& channel)
 {
+    if (&channel == d_channel && channel.revision() == d_revision)
+        return;
+    d_channel = &channel;
+    d_revision = channel.revision();
     d_spectrum.decompose(channel.batch());
     d_state.modes.resize(d_plan.trajectories, channel.axes().count);
     d_coefficients.resize(4, channel.axes().count);
@@ -24,7 +28,7 @@ spectral_annealer::make_level(const factored_channel& channel, int vector, int l
     const double sigma = level_sigma(d_plan, level);
     const double step = d_plan.step_size / (d_plan.sigma_last * d_plan.sigma_last);
     // Like the authors, use the complex noise variance on each real axis: it makes fewer errors.
-    const double sigma_over_noise = sigma * sigma / channel.batch().noise_var();
+    const double sigma_over_noise = sigma * sigma / channel.noise_var();
 
     // The step size and the likelihood score share the factor |sigma_0^2 - sigma^2 s^2|, which
     // can be zero. It is cancelled here.
@@ -52,14 +56,16 @@ spectral_annealer::make_level(const factored_channel& channel, int vector, int l
              nullptr };
 }
 
-std::int64_t spectral_annealer::anneal(factored_channel& channel,
+std::int64_t spectral_annealer::anneal(vector_view& view,
                                        const anneal_request& request,
                                        kernels::scored_points& found)
 {
+    factored_channel& channel = view.channel();
+    prepare(channel);
     const kernels::axes& axes = channel.axes();
     kernels::fill_uniform(d_state.modes, request.seed);
     for (int level = 0; level < d_plan.levels; ++level) {
-        kernels::spectral_level steps = make_level(channel, request.vector, level);
+        kernels::spectral_level steps = make_level(channel, view.vector(), level);
         steps.steps = request.steps_per_level;
         steps.seed = kernels::derive_seed(request.seed, level);
         kernels::run_spectral_level(steps, d_state);
@@ -69,8 +75,7 @@ std::int64_t spectral_annealer::anneal(factored_channel& channel,
     for (int row = 0; row < d_plan.trajectories; ++row)
         for (int axis = 0; axis < axes.count; ++axis)
             d_amplitudes[row][axis] *= axes.unit[axis] > 0 ? 1 / axes.unit[axis] : 0.0F;
-    const kernels::gaussian& mmse = channel.mmse();
-    kernels::slice_and_score(axes, mmse.precision, mmse.means[request.vector], d_amplitudes, found);
+    view.score(d_amplitudes, found);
     return std::int64_t{ d_plan.trajectories } * d_plan.levels * request.steps_per_level;
 }
 

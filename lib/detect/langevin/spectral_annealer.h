@@ -13,8 +13,9 @@ class spectral_annealer : public annealer
 public:
     explicit spectral_annealer(schedule plan) : d_plan(std::move(plan)) {}
 
-    void prepare(factored_channel& channel) override;
-    std::int64_t anneal(factored_channel& channel,
+    /// The work that all vectors of the channel share; skipped if it has been done.
+    void prepare(factored_channel& channel);
+    std::int64_t anneal(vector_view& view,
                         const anneal_request& request,
                         kernels::scored_points& found) override;
 
@@ -27,6 +28,8 @@ private:
     kernels::spectral_level make_level(const factored_channel& channel, int vector, int level);
 
     schedule d_plan;
+    const factored_channel* d_channel = nullptr;
+    std::uint64_t d_revision = 0;
     spectrum d_spectrum;
     kernels::spectral_state d_state;
     kernels::matrix<float> d_coefficients;

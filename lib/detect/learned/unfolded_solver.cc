@@ -21,10 +21,12 @@ public:
     {
     }
 
-    void
-    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override
+    solver_traits traits() const override { return { false, true, false }; }
+
+    void begin(channel_work& work, statistics& counts) override
     {
-        const channel_batch& batch = channel.batch();
+        const channel_batch& batch = work.channel.batch();
+        kernels::matrix<float>& levels = work.levels;
         d_dynamic.set_channel(batch);
         levels.fill(0); // the answer if every trajectory diverges
         for (int v = 0; v < batch.num_vectors(); ++v)

@@ -7,25 +7,27 @@
 
 namespace gr::langevin {
 
-/// The axes as a complex linear filter sees them: half of each user's energy on either one.
-kernels::axes circular_axes(kernels::axes axes);
-
-/// Zero-forcing (the pseudo-inverse) or unbiased MMSE. The channel must have circular axes.
+/// Zero-forcing (the pseudo-inverse) or unbiased MMSE. Given a prior, MMSE first cancels the
+/// other users' expected symbols.
 class linear_solver : public channel_solver
 {
 public:
-    explicit linear_solver(bool zero_forcing) : d_zero_forcing(zero_forcing) {}
+    /// `wide`: there may be more users than antennas.
+    linear_solver(bool zero_forcing, bool wide) : d_zero_forcing(zero_forcing), d_wide(wide) {}
 
-    void
-    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override;
-
-    /// 1 / error variance of each axis in the last `solve`.
-    const std::vector<float>& precisions() const { return d_precisions; }
+    solver_traits traits() const override { return { true }; }
+    void begin(channel_work& work, statistics& counts) override;
+    void finish(channel_work& work, vector_view& view, statistics& counts) override;
 
 private:
+    bool cancels(const channel_work& work) const
+    {
+        return work.prior != nullptr && !d_zero_forcing;
+    }
+
     bool d_zero_forcing;
-    kernels::gaussian d_forced;
-    std::vector<float> d_gains;
+    bool d_wide;
+    std::vector<float> d_to_levels;
     std::vector<float> d_precisions;
 };
 

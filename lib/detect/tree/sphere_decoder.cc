@@ -51,35 +51,33 @@ public:
     {
     }
 
-    void
-    solve(factored_channel& channel, kernels::matrix<float>& levels, statistics& counts) override
+    solver_traits traits() const override { return { false, true, false }; }
+
+    void begin(channel_work& work, statistics&) override
     {
-        const channel_batch& batch = channel.batch();
-        factorise(batch);
-        bool fallback_ready = false;
-        for (int v = 0; v < batch.num_vectors(); ++v) {
-            const Eigen::VectorXd received =
-                Eigen::Map<const Eigen::VectorXf>(batch.received()[v], d_channel.rows())
-                    .cast<double>();
-            d_sums.row(d_axes.count) = (d_projection * received).transpose();
-            const bool proven = find_closest(batch.noise_var());
-            ++(proven ? counts.settled_tree : counts.unfinished);
-            if (!proven) {
-                // A depth-first search that is cut short may have met no good point yet.
-                if (!std::exchange(fallback_ready, true)) {
-                    d_fallback_levels.resize(levels.rows(), d_axes.count);
-                    d_fallback.decide_all(channel, d_fallback_levels);
-                }
-                d_fallback.search(channel, v, d_fallback_levels[v]);
-                keep_if_closer(d_fallback_levels[v]);
-            }
-            for (int k = 0; k < d_axes.count; ++k)
-                levels[v][d_order[k]] = static_cast<float>(d_best[k]);
+        factorise(work.channel.batch(), work.channel.noise_var());
+    }
+
+    void finish(channel_work& work, vector_view& view, statistics& counts) override
+    {
+        const int v = view.vector();
+        const Eigen::VectorXd received =
+            Eigen::Map<const Eigen::VectorXf>(work.channel.batch().received()[v], d_channel.rows())
+                .cast<double>();
+        d_sums.row(d_axes.count) = (d_projection * received).transpose();
+        const bool proven = find_closest(work.channel.noise_var());
+        ++(proven ? counts.settled_tree : counts.unfinished);
+        if (!proven) {
+            // A depth-first search that is cut short may have met no good point yet.
+            d_fallback.search(work, view);
+            keep_if_closer(work.levels[v]);
         }
+        for (int k = 0; k < d_axes.count; ++k)
+            work.levels[v][d_order[k]] = static_cast<float>(d_best[k]);
     }
 
 private:
-    void factorise(const channel_batch& batch)
+    void factorise(const channel_batch& batch, double noise_var)
     {
         const Eigen::Index antennas = batch.num_antennas();
         const Eigen::Index users = batch.num_users();
@@ -97,7 +95,7 @@ private:
         gram.diagonal().array() += ridge * (gram.diagonal().mean() + batch.signal_power());
         Eigen::MatrixXd regularised = gram;
         for (int axis = 0; axis < d_axes.count; ++axis)
-            regularised(axis, axis) += 0.5 * batch.noise_var() * d_axes.inverse_energy[axis];
+            regularised(axis, axis) += 0.5 * noise_var * d_axes.inverse_energy[axis];
         d_order = detection_order(
             regularised.llt().solve(Eigen::MatrixXd::Identity(d_axes.count, d_axes.count)));
 
@@ -216,7 +214,6 @@ private:
     double d_radius = 0; ///< squared
     std::int64_t d_nodes_left = 0;
     tree_solver d_fallback{ fallback_width, fallback_margin };
-    kernels::matrix<float> d_fallback_levels;
 };
 
 } // namespace

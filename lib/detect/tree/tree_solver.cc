@@ -2,6 +2,12 @@
 #include "detect/tree/tree_solver.h"
 
 namespace gr::langevin {
+namespace {
+
+/// An answer this far ahead of all others leaves no doubt worth weighing.
+constexpr float clear_lead = 12;
+
+} // namespace
 
 tree_solver::tree_solver(int width, float margin, int slack)
 {
@@ -10,32 +16,25 @@ tree_solver::tree_solver(int width, float margin, int slack)
     d_beam.margin = margin;
 }
 
-void tree_solver::solve(factored_channel& channel,
-                        kernels::matrix<float>& levels,
-                        statistics& counts)
+void tree_solver::finish(channel_work& work, vector_view& view, statistics& counts)
 {
-    decide_all(channel, levels);
-    for (int vector = 0; vector < levels.rows(); ++vector)
-        search(channel, vector, levels[vector]);
-    counts.settled_tree += levels.rows();
+    ++counts.settled_tree;
+    const kernels::feedback_result& greedy = work.screened[view.vector()];
+    const bool one_path =
+        (d_beam.width == 1 && view.is_circular()) ||
+        greedy.gap > kernels::widen_margin(d_beam.margin, greedy.metric, view.axes().count);
+    if (work.prior != nullptr || !one_path)
+        search(work, view);
 }
 
-void tree_solver::decide_all(factored_channel& channel, kernels::matrix<float>& levels)
+kernels::search_result tree_solver::search(channel_work& work, vector_view& view)
 {
-    d_results.resize(levels.rows());
-    const kernels::search_tree& tree = channel.tree();
-    kernels::decide_with_feedback(tree, channel.mmse().means, d_space, levels, d_results.data());
-}
-
-bool tree_solver::search(factored_channel& channel, int vector, float* levels)
-{
-    const kernels::search_tree& tree = channel.tree();
-    kernels::search_result& result = d_results[vector];
-    if (d_beam.width == 1 ||
-        result.gap > kernels::widen_margin(d_beam.margin, result.metric, tree.depth))
-        return false;
-    result = kernels::search_beam(tree, channel.mmse().means[vector], d_beam, levels);
-    return true;
+    const int vector = view.vector();
+    const kernels::search_result result =
+        kernels::search_beam(view.tree(), view.mean(), d_beam, work.levels[vector]);
+    work.screened[vector].settled = false;
+    work.clear[vector] = std::min(result.gap, result.lead) > clear_lead ? 1 : 0;
+    return result;
 }
 
 } // namespace gr::langevin

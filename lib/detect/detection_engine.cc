@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detect/detection_engine.h"
+
+#include "detect/work_budget.h"
+#include "support/require.h"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <numeric>
+
+namespace gr::langevin {
+namespace {
+
+detector_settings completed(detector_settings settings)
+{
+    require_range("num_antennas", settings.num_antennas, 1, max_antennas);
+    require_range("num_users", settings.num_users, 1, max_users);
+    require_range("width", settings.width, 1, max_width);
+    require(settings.node_limit > 0, "node_limit must be positive, not ", settings.node_limit);
+    require(settings.budget >= 0, "budget must be 0 (no limit) or more, not ", settings.budget);
+    settings.schedule.check();
+    const auto users = static_cast<std::size_t>(settings.num_users);
+    const std::size_t given = settings.constellations.size();
+    require(given == 1 || given == users,
+            "got ",
+            given,
+            " modulations for ",
+            users,
+            " users: give one for all, or one each");
+    settings.constellations.resize(users, constellation(settings.constellations.front()));
+    return settings;
+}
+
+} // namespace
+
+detection_engine::detection_engine(const detector_settings& given)
+    : d_settings(completed(given)),
+      d_users(d_settings.constellations),
+      d_pool(d_settings.threads),
+      d_workers(d_pool.size()),
+      d_traits(worker(0).traits()), // refuses a bad method or model now
+      d_writer(d_users, d_traits.gaussian)
+{
+}
+
+channel_worker& detection_engine::worker(int thread)
+{
+    auto& slot = d_workers[thread];
+    if (!slot)
+        slot = std::make_unique<channel_worker>(d_users, d_settings);
+    return *slot;
+}
+
+void detection_engine::check_prior(const float* prior, std::int64_t positions) const
+{
+    if (prior == nullptr)
+        return;
+    require(d_traits.takes_priors,
+            d_settings.method == "langevin" ? "the paper's spectral dynamic" : d_settings.method,
+            " takes no prior: use langevin with the preset fast or accurate, kbest, or mmse");
+    const float* const end = prior + positions * d_users.bits();
+    const auto at = std::find_if(prior, end, [](float llr) { return std::isnan(llr); }) - prior;
+    require(prior + at == end,
+            "the prior holds NaN, first at bit ",
+            at % d_users.bits(),
+            " of vector ",
+            at / d_users.bits());
+}
+
+const fit_sample& detection_engine::try_out(
+    const channel_source& source, effort kind, int vectors, double noise_factor, bool exact)
+{
+    d_sample.fits.clear();
+    d_sample.chance_fit = 0;
+    const detection_job job{ &source, nullptr, {}, noise_factor };
+    const std::int64_t channels = source.num_channels();
+    // Steps of the golden ratio spread any number of channels evenly over the frame.
+    auto step = static_cast<std::int64_t>(0.618 * static_cast<double>(channels)) + 1;
+    while (std::gcd(step, channels) != 1)
+        ++step;
+    const std::int64_t spread =
+        kind == effort::feedback && vectors < 8 ? 1 : std::min<std::int64_t>(channels, 4);
+    const auto each = static_cast<int>((vectors + spread - 1) / spread);
+    for (std::int64_t i = 0; i < channels && static_cast<int>(d_sample.fits.size()) < vectors; ++i)
+        worker(0).try_out(job, (channels / 3 + i * step) % channels, each, kind, exact, d_sample);
+    std::sort(d_sample.fits.begin(), d_sample.fits.end());
+    return d_sample;
+}
+
+double detection_engine::overstated_noise(const channel_source& source)
+{
+    const auto trial = [&](effort kind, int vectors, double factor) -> const fit_sample& {
+        return try_out(source, kind, vectors, factor, true);
+    };
+    return langevin::overstated_noise(d_settings.num_users, std::cref(trial));
+}
+
+statistics detection_engine::detect(const channel_source& source,
+                                    std::int64_t positions,
+                                    const float* prior,
+                                    const result_arrays& output)
+{
+    for (const auto& each : d_workers)
+        if (each) {
+            each->counts = {};
+            each->waiting.clear();
+        }
+    d_written.assign(positions, 0);
+    detection_job job{ &source, prior, output, 1, d_written.data() };
+    const std::int64_t channels = source.num_channels();
+    const auto trial = [&](effort kind, int vectors, double factor) -> const fit_sample& {
+        return try_out(source, kind, vectors, factor, false);
+    };
+    if (d_traits.checks_fit && channels > 0)
+        job.noise_factor = excess_noise(d_settings.num_users, std::cref(trial));
+
+    const int together =
+        blocks_together(d_settings.num_users, channels, source.num_vectors(), d_pool.size());
+    const auto detect_group = [&](std::int64_t group, int thread) {
+        const std::int64_t first = group * together;
+        worker(thread).detect(
+            job, first, static_cast<int>(std::min<std::int64_t>(together, channels - first)));
+    };
+    d_pool.for_each((channels + together - 1) / together, std::cref(detect_group));
+    const std::int64_t left_waiting = d_settings.budget > 0 ? spend_budget(job) : 0;
+
+    statistics total = counted();
+    total.vectors = positions;
+    total.unfinished += left_waiting;
+    for (std::int64_t position = 0; position < positions; ++position)
+        if (d_written[position] == 0) {
+            d_writer.write_invalid(position, output);
+            ++total.invalid;
+        }
+    if (job.noise_factor > 1)
+        total.misfit = total.vectors - total.invalid;
+    return total;
+}
+
+std::int64_t detection_engine::spend_budget(const detection_job& job)
+{
+    std::vector<waiting_vector> waiting;
+    for (const auto& each : d_workers)
+        if (each)
+            std::move(each->waiting.begin(), each->waiting.end(), std::back_inserter(waiting));
+    for (;;) {
+        const std::vector<std::size_t> bounds = choose_next_rounds(
+            waiting, d_settings.schedule, d_settings.budget - counted().trajectory_steps);
+        if (bounds.size() < 2)
+            return static_cast<std::int64_t>(waiting.size());
+        d_pool.for_each(
+            static_cast<std::int64_t>(bounds.size()) - 1, [&](std::int64_t group, int thread) {
+                worker(thread).resume(
+                    job, waiting.data() + bounds[group], waiting.data() + bounds[group + 1]);
+            });
+        waiting.erase(std::remove_if(waiting.begin(),
+                                     waiting.end(),
+                                     [](const auto& entry) { return entry.search.settled; }),
+                      waiting.end());
+    }
+}
+
+statistics detection_engine::counted() const
+{
+    statistics total;
+    for (const auto& each : d_workers)
+        if (each)
+            for (const auto count : { &statistics::settled_linear,
+                                      &statistics::settled_tree,
+                                      &statistics::settled_langevin,
+                                      &statistics::unfinished,
+                                      &statistics::trajectory_steps,
+                                      &statistics::misfit })
+                total.*count += each->counts.*count;
+    return total;
+}
+
+} // namespace gr::langevin
