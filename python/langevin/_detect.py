@@ -37,6 +37,8 @@ class Statistics:
     unfinished: int
     trajectory_steps: int
     noise_var: float
+    misfit: int = 0
+    """Vectors whose samples contradict the noise level, constellation or channel given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,7 @@ class Detector:
         *,
         distortion: Distortion = None,
         soft: bool = False,
+        prior: ArrayLike | None = None,
     ) -> Result:
         """See `langevin.detect`. Equal arguments give equal results."""
         channels, received, leading = _as_batch(H, y)
@@ -94,10 +97,14 @@ class Detector:
             soft or distortion is not None or noise.model != _native.noise_model.white
         ):
             raise ValueError(f"{self._method} takes only white noise and gives no soft output")
+        if prior is not None:
+            if in_python:
+                raise ValueError(f"{self._method} takes no prior: use langevin, kbest or mmse")
+            prior = _as_prior(prior, (*leading, self._core.bits_per_vector()))
 
         with self._lock:
             symbols, indices, llr, valid, counts = self._core.detect(
-                channels, received, noise, bool(soft)
+                channels, received, noise, bool(soft), prior
             )
         if in_python and valid.any():
             self._decide_in_python(channels, received, counts.noise_var, valid, symbols, indices)
@@ -156,6 +163,7 @@ def detect(
     soft: bool = False,
     threads: int = 0,
     seed: int = 0,
+    prior: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
     """Decide x in y = H (x + e) + z.
@@ -173,6 +181,8 @@ def detect(
         soft: also compute bit LLRs.
         threads: 0 is all cores. The result does not depend on it.
         seed: selects the random numbers.
+        prior: LLRs shaped like the result's, which may be infinite. The decisions then use them,
+            and the result's LLRs are extrinsic: each leaves out its own bit's prior.
         **options: `labelling` (see `Constellation`), `screening` (overrides the preset), `budget`
             (trajectory-steps per call), `width` (kbest), `node_limit` (ml) and `model` (the file
             of a learned method).
@@ -189,7 +199,7 @@ def detect(
         seed=seed,
         **options,
     )
-    return detector.detect(H, y, noise_var, distortion=distortion, soft=soft)
+    return detector.detect(H, y, noise_var, distortion=distortion, soft=soft, prior=prior)
 
 
 def _as_complex(name: str, values: ArrayLike) -> Samples:
@@ -202,6 +212,17 @@ def _as_complex(name: str, values: ArrayLike) -> Samples:
         )
     with np.errstate(over="ignore"):  # What overflows is counted as invalid.
         return np.require(array, np.complex64, ["C", "A", "E"])
+
+
+def _as_prior(prior: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """The core looks for NaN."""
+    llr = numbers("prior", prior)
+    if llr.dtype.kind == "c":
+        raise TypeError(f"prior must hold real LLRs, not {llr.dtype}")
+    if llr.shape != shape:
+        raise ValueError(f"prior is {list(llr.shape)}, but the LLRs of this y are {list(shape)}")
+    with np.errstate(over="ignore"):  # What overflows is certain.
+        return np.require(llr, np.float32, ["C", "A", "E"])
 
 
 def _as_batch(H: ArrayLike, y: ArrayLike) -> tuple[Samples, Samples, tuple[int, ...]]:
