@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/block_options.h"
+#include "blocks/grid_ports.h"
 #include "blocks/guarded.h"
 #include "blocks/receiver_ports.h"
-#include "receiver/link_estimator.h"
+#include "receiver/system_builder.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/langevin/channel_estimator.h>
@@ -14,7 +15,7 @@ namespace gr::langevin {
 
 namespace {
 
-pmt::pmt_t describe(const link_report& report, std::uint64_t frame)
+pmt::pmt_t describe(const frame_report& report, std::uint64_t frame)
 {
     pmt::pmt_t entries = pmt::make_dict();
     const auto add = [&](const char* key, const pmt::pmt_t& value) {
@@ -43,9 +44,11 @@ public:
         : gr::sync_block("channel_estimator",
                          gr::io_signature::makev(3, 3, spectra_bytes(shape)),
                          gr::io_signature::makev(2, 4, link_bytes(shape))),
-          d_threads(threads),
+          d_shape(shape),
+          d_pool(threads),
+          d_grid(shape),
           d_constellations(constellations),
-          d_estimator(std::make_shared<link_estimator>(shape, constellations, threads)),
+          d_stages(std::make_shared<system_builder>(d_shape, constellations, d_pool)),
           d_refinements(refinements)
     {
         check_refinements(refinements);
@@ -64,16 +67,16 @@ public:
         const std::lock_guard lock(d_mutex);
         if (same_points(constellations, d_constellations))
             return;
-        d_estimator =
-            std::make_shared<link_estimator>(d_estimator->shape(), constellations, d_threads);
+        d_stages = std::make_shared<system_builder>(d_shape, constellations, d_pool);
         d_constellations = constellations;
     }
 
     // One frame per call, so that the detector starts on it while this block goes on.
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
+        read_grid(inputs, d_grid);
         guarded(*d_logger, "tags not carried", [&] { carry_tags(outputs.size()); });
-        if (!guarded(*d_logger, "frame not estimated", [&] { estimate(inputs, outputs); }))
+        if (!guarded(*d_logger, "frame not estimated", [&] { estimate(outputs); }))
             blank_items(*this, outputs);
         return 1;
     }
@@ -84,6 +87,11 @@ private:
         std::vector<tag_t> tags;
         get_tags_in_window(tags, 1, 0, 1);
         for (const tag_t& tag : tags) {
+            if (pmt::eq(tag.key, d_interference_key) &&
+                guarded(*d_logger, "interference ignored", [&] {
+                    read_interference(tag.value, d_grid);
+                }))
+                continue;
             for (unsigned port = 0; port < num_outputs; ++port)
                 add_item_tag(port, tag);
             if (pmt::eq(tag.key, d_settings_key))
@@ -94,35 +102,39 @@ private:
         }
     }
 
-    std::shared_ptr<link_estimator> current()
+    std::shared_ptr<system_builder> current()
     {
         const std::lock_guard lock(d_mutex);
-        return d_estimator;
+        return d_stages;
     }
 
-    void estimate(const gr_vector_const_void_star& inputs, const gr_vector_void_star& outputs)
+    void estimate(const gr_vector_void_star& outputs)
     {
-        const auto output = [&](std::size_t port) {
-            return port < outputs.size() ? outputs[port] : nullptr;
-        };
-        const link_report report = current()->process({ static_cast<const sample*>(inputs[0]),
-                                                        static_cast<const sample*>(inputs[1]),
-                                                        static_cast<const float*>(inputs[2]) },
-                                                      d_refinements,
-                                                      { static_cast<sample*>(output(0)),
-                                                        static_cast<sample*>(output(1)),
-                                                        static_cast<sample*>(output(2)),
-                                                        static_cast<std::uint8_t*>(output(3)) });
-        message_port_pub(d_port, describe(report, nitems_read(1)));
+        const auto stages = current();
+        stages->read_pilots(d_grid);
+        stages->track(d_refinements);
+        stages->describe(d_report);
+        stages->write_vectors(static_cast<sample*>(outputs[0]), static_cast<sample*>(outputs[1]));
+        if (outputs.size() > 2)
+            stages->write_equalized(static_cast<sample*>(outputs[2]));
+        if (outputs.size() > 3)
+            std::copy(d_report.valid.begin(),
+                      d_report.valid.end(),
+                      static_cast<std::uint8_t*>(outputs[3]));
+        message_port_pub(d_port, describe(d_report, nitems_read(1)));
     }
 
-    const int d_threads;
+    const frame_shape d_shape;
+    thread_pool d_pool;
+    resource_grid d_grid;
+    frame_report d_report;
     std::mutex d_mutex; ///< Guards the next two.
     std::vector<constellation> d_constellations;
-    std::shared_ptr<link_estimator> d_estimator;
+    std::shared_ptr<system_builder> d_stages;
     std::atomic<int> d_refinements;
     const pmt::pmt_t d_port = pmt::mp("link");
     const pmt::pmt_t d_settings_key = pmt::mp("settings");
+    const pmt::pmt_t d_interference_key = pmt::mp(interference_key);
 };
 
 } // namespace

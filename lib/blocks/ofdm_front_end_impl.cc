@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/grid_ports.h"
 #include "blocks/guarded.h"
 #include "blocks/receiver_ports.h"
-#include "receiver/demodulator.h"
+#include "receiver/ofdm/demodulator.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/langevin/ofdm_front_end.h>
@@ -18,7 +19,10 @@ public:
                          gr::io_signature::make(1, 1, frame_bytes(shape, type)),
                          gr::io_signature::makev(3, 3, spectra_bytes(shape))),
           d_type(type),
-          d_demodulator(shape, threads)
+          d_shape(shape),
+          d_pool(threads),
+          d_demodulator(d_shape, d_pool),
+          d_grid(shape)
     {
     }
 
@@ -26,11 +30,11 @@ public:
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
         const auto transform = [&] {
-            d_demodulator.process(inputs[0],
-                                  d_type,
-                                  { static_cast<sample*>(outputs[0]),
-                                    static_cast<sample*>(outputs[1]),
-                                    static_cast<float*>(outputs[2]) });
+            d_demodulator.process(inputs[0], d_type, d_grid);
+            write_grid(d_grid, outputs);
+            if (d_grid.interference.rank() > 0)
+                add_item_tag(
+                    1, nitems_written(1), pmt::mp(interference_key), interference_tag(d_grid));
         };
         if (!guarded(*d_logger, "frame not transformed", transform))
             blank_items(*this, outputs);
@@ -39,7 +43,10 @@ public:
 
 private:
     sample_type d_type;
+    frame_shape d_shape;
+    thread_pool d_pool;
     demodulator d_demodulator;
+    resource_grid d_grid;
 };
 
 } // namespace

@@ -14,8 +14,9 @@ int frame_bytes(const frame_shape& shape, sample_type type)
 std::vector<int> spectra_bytes(const frame_shape& shape)
 {
     const int tones = static_cast<int>(shape.tones.size());
+    const int symbols = static_cast<int>(shape.pattern.symbols().size());
     return { item_bytes("pilots", { shape.users, tones, shape.antennas }, sizeof(sample)),
-             item_bytes("symbols", { shape.symbols, tones, shape.antennas }, sizeof(sample)),
+             item_bytes("symbols", { symbols, tones, shape.antennas }, sizeof(sample)),
              item_bytes("measurements", { 3 * shape.users + 2 * shape.antennas }, sizeof(float)) };
 }
 

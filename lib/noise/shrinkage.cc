@@ -2,18 +2,36 @@
 #include "noise/shrinkage.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::langevin {
 
-Eigen::VectorXd shrink_variances(const Eigen::VectorXd& variances, double samples)
+void shrink_variances(std::vector<double>& variances, double samples)
 {
+    double count = 0;
+    double mean = 0;
+    double spread = 0;
+    for (const double variance : variances)
+        if (variance > 0) {
+            const double step = std::log(variance) - mean;
+            mean += step / ++count;
+            spread += step * step * (count - 1) / count;
+        }
+    spread /= std::max(count, 1.0);
     // James-Stein on the logarithms, which have variance 1/n and a bias of -1/(2n).
     const double chance = 1 / std::max(samples, 1.0);
-    const Eigen::ArrayXd logs = variances.array().log();
-    const double spread = (logs - logs.mean()).square().mean();
     const double kept = spread > chance ? 1 - chance / spread : 0;
-    return (logs.mean() + (1 - kept) * std::min(chance, spread) / 2 + kept * (logs - logs.mean()))
-        .exp();
+    const double centre = mean + (1 - kept) * std::min(chance, spread) / 2;
+    for (double& variance : variances)
+        if (variance > 0)
+            variance = std::exp(centre + kept * (std::log(variance) - mean));
+}
+
+Eigen::VectorXd shrink_variances(const Eigen::VectorXd& variances, double samples)
+{
+    std::vector<double> values(variances.begin(), variances.end());
+    shrink_variances(values, samples);
+    return Eigen::Map<Eigen::VectorXd>(values.data(), variances.size());
 }
 
 dense::matrix shrink_covariance(const dense::matrix& covariance, double samples)

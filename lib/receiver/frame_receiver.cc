@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/frame_receiver.h"
 
-#include "receiver/demodulator.h"
-#include "receiver/link_estimator.h"
+#include "detect/system_detector.h"
+#include "receiver/diagnosis/diagnosis.h"
+#include "receiver/ofdm/demodulator.h"
+#include "receiver/system_builder.h"
 
-#include <algorithm>
+#include <chrono>
+#include <utility>
 
 namespace gr::langevin {
 namespace {
@@ -12,27 +15,84 @@ namespace {
 receiver_settings completed(receiver_settings settings, const frame_shape& shape)
 {
     check_refinements(settings.refinements);
-    settings.detector.num_antennas = settings.detector.num_users = shape.users;
+    settings.detector.num_antennas = shape.antennas;
+    settings.detector.num_users = shape.users;
     return settings;
 }
+
+class stopwatch
+{
+public:
+    /// Adds the time since the last lap to `seconds`.
+    void lap(double& seconds)
+    {
+        const auto now = std::chrono::steady_clock::now();
+        seconds += std::chrono::duration<double>(now - std::exchange(d_last, now)).count();
+    }
+
+private:
+    std::chrono::steady_clock::time_point d_last = std::chrono::steady_clock::now();
+};
 
 } // namespace
 
 class frame_receiver::impl
 {
 public:
-    impl(const frame_shape& shape, const receiver_settings& given)
-        : settings(completed(given, shape)),
-          transforms(shape, settings.detector.threads),
-          link(shape, settings.detector.constellations, settings.detector.threads),
-          decider(settings.detector)
+    impl(frame_shape given_shape, const receiver_settings& given)
+        : shape(std::move(given_shape)),
+          settings(completed(given, shape)),
+          pool(settings.detector.threads),
+          transforms(shape, pool),
+          grid(shape),
+          stages(shape, settings.detector.constellations, pool),
+          decider(settings.detector),
+          doubts(static_cast<std::size_t>(shape.symbols) * shape.subcarriers * shape.users)
     {
     }
 
-    receiver_settings settings;
+    void estimate(const void* samples, sample_type type, stopwatch& watch)
+    {
+        transforms.process(samples, type, grid);
+        watch.lap(times.ofdm);
+        stages.read_pilots(grid);
+        watch.lap(times.pilots);
+        stages.track(settings.refinements);
+        watch.lap(times.tracking);
+    }
+
+    void decide(std::uint64_t number, const frame_outputs& output)
+    {
+        const int vectors = shape.symbols * shape.subcarriers;
+        decisions decided = output.decided;
+        if (output.packets.ok != nullptr && decided.llr == nullptr) {
+            llrs.resize(static_cast<std::size_t>(vectors) * decider.bits_per_vector());
+            decided.llr = llrs.data();
+        }
+        report.counts =
+            decider.detect(stages.systems(), nullptr, decided, number, { doubts.data(), nullptr });
+        if (output.packets.ok != nullptr && settings.packets)
+            read_packets(*settings.packets, decided.llr, vectors, shape.users, output.packets);
+    }
+
+    void write_estimates(const frame_outputs& output)
+    {
+        stages.describe(report);
+        if (output.equalized != nullptr)
+            stages.write_equalized(output.equalized);
+        if (output.channel != nullptr)
+            stages.write_channel(output.channel);
+    }
+
+    const frame_shape shape;
+    const receiver_settings settings;
+    thread_pool pool;
     demodulator transforms;
-    link_estimator link;
-    detector decider;
+    resource_grid grid;
+    system_builder stages;
+    system_detector decider;
+    std::vector<float> doubts;
+    std::vector<float> llrs;
     frame_report report;
     stage_times times;
 };
@@ -44,7 +104,7 @@ frame_receiver::frame_receiver(const frame_shape& shape, const receiver_settings
 
 frame_receiver::~frame_receiver() = default;
 
-const frame_shape& frame_receiver::shape() const { return d_impl->link.shape(); }
+const frame_shape& frame_receiver::shape() const { return d_impl->shape; }
 const receiver_settings& frame_receiver::settings() const { return d_impl->settings; }
 int frame_receiver::bits_per_vector() const { return d_impl->decider.bits_per_vector(); }
 const stage_times& frame_receiver::times() const { return d_impl->times; }
@@ -54,44 +114,27 @@ const frame_report& frame_receiver::detect(const void* samples,
                                            std::uint64_t number,
                                            const frame_outputs& output)
 {
-    const frame_shape& size = shape();
-    const std::size_t users = size.users;
-    const std::size_t antennas = size.antennas;
-    const int vectors = size.symbols * size.subcarriers;
-    std::vector<sample> pilots(users * size.tones.size() * antennas);
-    std::vector<sample> symbols(size.symbols * size.tones.size() * antennas);
-    std::vector<float> measurements(3 * users + 2 * antennas);
-    std::vector<sample> channel(vectors * users * users);
-    std::vector<sample> received(vectors * users);
-    const spectra between{ pilots.data(), symbols.data(), measurements.data() };
-    d_impl->transforms.process(samples, type, between);
-    const link_report link = d_impl->link.process(
-        { between.pilots, between.symbols, between.measurements },
-        settings().refinements,
-        { channel.data(), received.data(), output.equalized, nullptr, output.channel });
-    disturbance white;
-    white.noise_var = 1;
-    frame_report& report = d_impl->report;
-    decisions decided = output.decided;
-    std::vector<float> llr(output.packets.ok ? std::size_t{ 1 } * vectors * bits_per_vector() : 0);
-    decided.llr = decided.llr || llr.empty() ? decided.llr : llr.data();
-    report.counts = d_impl->decider.detect(
-        { vectors, 1, channel.data(), received.data(), false, number }, white, decided);
-    if (output.packets.ok)
-        read_packets(settings().packets.value(), decided.llr, vectors, size.users, output.packets);
-    report.valid = link.valid;
-    report.estimated_ser.resize(users);
-    std::transform(link.valid.begin(), link.valid.end(), report.estimated_ser.begin(), [](bool v) {
-        return v ? 0.0F : 1.0F;
-    });
-    report.distortion = link.distortion;
-    report.compression = link.compression;
-    report.carrier_offset = link.carrier_offset;
-    report.noise_var = link.noise_var;
-    report.refinements = link.refinements;
-    report.delay.assign(between.user_delay(size), between.user_delay(size) + users);
-    report.timing.assign(between.timing(size), between.timing(size) + antennas);
-    return report;
+    impl& self = *d_impl;
+    stopwatch watch;
+    self.estimate(samples, type, watch);
+    self.decide(number, output);
+    self.write_estimates(output);
+    diagnose(self.shape, self.stages, self.doubts.data(), self.report);
+    watch.lap(self.times.detection);
+    return self.report;
+}
+
+const frame_report& frame_receiver::estimate(const void* samples,
+                                             sample_type type,
+                                             sample* channels,
+                                             sample* received,
+                                             const frame_outputs& output)
+{
+    stopwatch watch;
+    d_impl->estimate(samples, type, watch);
+    d_impl->stages.write_vectors(channels, received);
+    d_impl->write_estimates(output);
+    return d_impl->report;
 }
 
 } // namespace gr::langevin

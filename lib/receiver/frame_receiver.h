@@ -47,6 +47,15 @@ public:
                                std::uint64_t number,
                                const frame_outputs& output);
 
+    /// Stops before the detector, and writes one system per vector instead: `channels`
+    /// [S][K][U][U] and `received` [S][K][U], under white noise of variance 1. The report has
+    /// nothing that needs decisions.
+    const frame_report& estimate(const void* samples,
+                                 sample_type type,
+                                 sample* channels,
+                                 sample* received,
+                                 const frame_outputs& output);
+
     const stage_times& times() const;
 
 private:

@@ -64,6 +64,8 @@ void check_times(const frame_shape& shape)
     require_range<std::int64_t>("the length of a pilot", pilot_len, 1, max_pilot_len);
     for (const auto where : layout.pilots)
         check_position(shape, "a pilot", where, pilot_len);
+    for (const auto where : layout.known_symbols)
+        check_position(shape, "a known symbol", where, shape.fft_size);
     std::int64_t previous = -1;
     for (const auto where : layout.symbols) {
         check_position(shape, "a data symbol", where, shape.fft_size);
@@ -88,7 +90,7 @@ std::vector<tone> list_tones(const frame_layout& layout)
     std::vector<int> unclaimed(size, -1);
     for (int frequency = -(size / 2); frequency < size - size / 2; ++frequency) {
         const int bin = (frequency + size) % size;
-        if (std::abs(layout.training[bin]) > 1e-3F * strongest) {
+        if (std::abs(layout.training[bin]) > empty_bin * strongest) {
             unclaimed[bin] = count(tones);
             tones.push_back({ bin, frequency, -1, 0 });
         }
@@ -145,6 +147,7 @@ frame_shape::frame_shape(frame_layout description, int num_antennas)
             " subcarriers");
     check_times(*this);
     tones = list_tones(layout);
+    pattern = pilot_pattern(*this);
 }
 
 int frame_shape::guard_len() const { return std::min(layout.cp_len, 3 * fft_size / 8); }
@@ -156,12 +159,11 @@ int frame_shape::shift_for(double delay) const
                                                       : 0;
 }
 
-Eigen::ArrayXcf frame_shape::delay_response(int delay) const
+void frame_shape::delay_response(int delay, std::vector<sample>& response) const
 {
-    Eigen::ArrayXcf response = Eigen::ArrayXcf::Ones(count(tones));
+    response.assign(tones.size(), 1);
     for (int k = 0; delay != 0 && k < count(tones); ++k)
-        response(k) = sample(std::polar(1.0, -two_pi * delay * tones[k].frequency / fft_size));
-    return response;
+        response[k] = sample(std::polar(1.0, -two_pi * delay * tones[k].frequency / fft_size));
 }
 
 } // namespace gr::langevin

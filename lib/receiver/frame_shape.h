@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/langevin/frame_layout.h>
+#include "receiver/pilots/pilot_pattern.h"
 
-#include <Eigen/Core>
+#include <gnuradio/langevin/frame_layout.h>
 
 #include <complex>
 #include <cstdint>
@@ -13,6 +13,8 @@ namespace gr::langevin {
 
 using sample = std::complex<float>;
 inline constexpr double two_pi = 6.283185307179586;
+/// A bin below this share of the strongest one's amplitude counts as empty.
+inline constexpr float empty_bin = 1e-3F;
 
 inline int bytes_per_sample(sample_type type) { return type == sample_type::sc16 ? 4 : 8; }
 
@@ -42,7 +44,9 @@ struct frame_shape {
     /// How far a window must move to bring a path of this delay into the guard; 0 if it is there.
     int shift_for(double delay) const;
     /// What a delay of so many samples does to each tone.
-    Eigen::ArrayXcf delay_response(int delay) const;
+    void delay_response(int delay, std::vector<sample>& response) const;
+    /// The power of the training symbol on the first tone.
+    double training_power() const { return std::norm(layout.training[tones[0].bin]); }
 
     frame_layout layout;
     int antennas;
@@ -52,29 +56,7 @@ struct frame_shape {
     int subcarriers;
     int fft_size;
     std::vector<tone> tones; ///< in order of frequency
+    pilot_pattern pattern;
 };
-
-/// What the front end hands to the channel estimator; the float type is const for reading.
-template <typename Sample, typename Float>
-struct basic_spectra {
-    Sample* pilots;      ///< least-squares channel estimates [U][tone][R]
-    Sample* symbols;     ///< [S][tone][R]
-    Float* measurements; ///< the five arrays below, one after another
-
-    /// [U], in cycles per sample.
-    Float* carrier_offset() const { return measurements; }
-    Float* carrier_offset_var(const frame_shape& shape) const { return measurements + shape.users; }
-    /// [U], how many samples into the windows each user's strongest path lay.
-    Float* user_delay(const frame_shape& shape) const
-    {
-        return carrier_offset_var(shape) + shape.users;
-    }
-    /// [R], how many samples after their nominal start the FFT windows lay.
-    Float* timing(const frame_shape& shape) const { return user_delay(shape) + shape.users; }
-    /// [R], mean power of the empty bins beside `pilots`; 0 if there are none.
-    Float* noise_floor(const frame_shape& shape) const { return timing(shape) + shape.antennas; }
-};
-using spectra = basic_spectra<sample, float>;
-using const_spectra = basic_spectra<const sample, const float>;
 
 } // namespace gr::langevin

@@ -143,11 +143,12 @@ def test_a_clean_transmitter_is_not_given_a_fault():
     assert frame.distortion.max() < 2e-3
 
 
-def test_refinement_rejects_an_interferer():
+@both_ways
+def test_an_interferer_is_rejected(refinements):
     link = Link(jammer=1.0)
-    samples = link.samples()[0]
-    assert link.errors(link.receive(samples, refinements=0)).sum() > 50
-    assert not link.errors(link.receive(samples)).any()
+    frame = link.receive(refinements=refinements)
+    assert not link.errors(frame).any()
+    assert frame.noise_var.mean() > 30 * BIN_NOISE * link.noise
 
 
 @both_ways
@@ -192,7 +193,7 @@ def test_a_dc_offset_spares_the_data_on_that_bin(rng):
 
 
 @both_ways
-def test_dead_antennas_are_left_out(rng, refinements):
+def test_only_antennas_without_any_data_are_left_out(rng, refinements):
     link = Link()
     samples = link.samples()[0]
     samples[:, 1] = 0
@@ -203,7 +204,7 @@ def test_dead_antennas_are_left_out(rng, refinements):
     samples[0, 12, 500] = np.inf
     samples[-1, 14, 500:800] += 30 * gaussian(rng, 300)  # a burst that the pilots did not see
     frame = link.receive(samples, refinements=refinements)
-    assert np.flatnonzero(frame.noise_var == 0).tolist() == [1, 3, 6, 8, 10, 12, 14]
+    assert np.flatnonzero(frame.noise_var == 0).tolist() == [1, 3, 8]
     assert not link.errors(frame).any()
 
 

@@ -121,9 +121,6 @@ class Receiver:
         self._bound = load_radio().frame_receiver(
             layout, settings, refinements, packets and packets._bound, passes
         )
-        self._processor = load_radio().frame_processor(
-            layout, num_antennas, settings.constellations, refinements, threads
-        )
         self._shape = (layout.num_slots, num_antennas, layout.slot_len)
         self._lock = threading.Lock()
 
@@ -139,7 +136,9 @@ class Receiver:
 
     def process(self, samples: ArrayLike) -> ReceivedFrame:
         """Stop before the detector, and give its inputs."""
-        return ReceivedFrame(**self._processor.process(self._as_frame(samples)))
+        frame = self._as_frame(samples)
+        with self._lock:
+            return ReceivedFrame(**self._bound.process(frame))
 
     def _as_frame(self, samples: ArrayLike) -> NDArray[Any]:
         frame = np.asarray(samples)

@@ -24,21 +24,26 @@ def modulate(layout: FrameLayout, symbols: ArrayLike) -> NDArray[np.complex64]:
     grid = np.zeros((layout.num_users, len(points), layout.num_symbols, size), complex)
     grid[..., tones.data_bins] = points.transpose(3, 0, 1, 2)
     grid[..., tones.tracking_bins] = tones.tracking_values
-    data = scale * np.fft.ifft(grid)
-    training = scale * np.fft.ifft(tones.training)
-
     waves = np.zeros((layout.num_users, len(points), layout.frame_len), np.complex64)
 
-    def place(wave: np.ndarray, body: np.ndarray, time: int, prefix: int) -> None:
+    def place(wave: np.ndarray, spectrum: np.ndarray, time: int, prefix: int) -> None:
+        if layout.frequency_domain:
+            body = scale / np.sqrt(size) * np.fft.fftshift(spectrum, axes=-1)
+        else:
+            body = scale * np.fft.ifft(spectrum)
         extent = np.arange(-min(prefix, time), min(size, layout.frame_len - time))
         wave[..., time + extent] = body[..., extent % size]
 
     # Training symbols that follow one another without a prefix share a double one.
     own_prefix = layout.pilot_stride - size
     for user, (slot, start) in enumerate(layout.pilots):
+        training = tones.training if layout.pilot_values is None else layout.pilot_values[user]
         for repeat in range(layout.pilot_repeats):
             time = layout.slot_times[slot] + start + repeat * layout.pilot_stride
             place(waves[user], training, time, own_prefix or (0 if repeat else 2 * layout.cp_len))
+    known = () if layout.known_values is None else layout.known_values
+    for (slot, start), values in zip(layout.known_symbols, known, strict=True):
+        place(waves, np.asarray(values)[:, None], layout.slot_times[slot] + start, layout.cp_len)
     for index, (slot, start) in enumerate(layout.symbols):
-        place(waves, data[:, :, index], layout.slot_times[slot] + start, layout.cp_len)
+        place(waves, grid[:, :, index], layout.slot_times[slot] + start, layout.cp_len)
     return waves.reshape(layout.num_users, -1)

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/langevin/frame_layout.h>
+
+#include <complex>
+#include <vector>
+
+namespace gr::langevin {
+
+struct frame_shape;
+
+/// Which resource elements carry which known values, for each user. T counts the tones.
+class pilot_pattern
+{
+public:
+    /// Users who send their training symbols at the same time, each on tones of its own.
+    struct turn {
+        frame_layout::position where;
+        std::vector<int> users;
+    };
+
+    /// An OFDM symbol that all users send at once: data, or values that are all known.
+    struct symbol {
+        frame_layout::position where;
+        int data_index = -1;
+        int known_index = -1;
+    };
+
+    pilot_pattern() = default;
+    /// Throws std::invalid_argument if the pilots cannot be told apart, or from the data.
+    explicit pilot_pattern(const frame_shape& shape);
+
+    const std::vector<turn>& turns() const { return d_turns; }
+    /// In order of time.
+    const std::vector<symbol>& symbols() const { return d_symbols; }
+
+    /// [T], 0 where the user is silent.
+    const std::complex<float>* training(int user) const { return &d_training[user * d_tones]; }
+    /// [U], what the users send on one tone of a known symbol.
+    const std::complex<float>* known(int known_index, int tone) const
+    {
+        return &d_known[(known_index * d_tones + tone) * d_users];
+    }
+
+private:
+    void read_training(const frame_shape& shape);
+    void read_symbols(const frame_shape& shape);
+    void check_overlaps(const frame_shape& shape) const;
+
+    std::size_t d_tones = 0;
+    std::size_t d_users = 0;
+    std::vector<turn> d_turns;
+    std::vector<symbol> d_symbols;
+    std::vector<std::complex<float>> d_training;
+    std::vector<std::complex<float>> d_known;
+};
+
+} // namespace gr::langevin

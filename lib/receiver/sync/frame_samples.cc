@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/sync/frame_samples.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::langevin {
+
+void frame_samples::add_inside(int antenna,
+                               frame_layout::position from,
+                               const kernels::weighted_repeats& sum,
+                               sample* out) const
+{
+    const std::int64_t first = first_of(from.slot, antenna) + from.sample;
+    if (type == sample_type::sc16)
+        kernels::add_repeats(static_cast<const std::int16_t*>(data) + 2 * first, sum, out);
+    else
+        kernels::add_repeats(static_cast<const sample*>(data) + first, sum, out);
+    if (dc_offsets == nullptr || dc_offsets[antenna] == sample() || is_blank(from.slot, antenna))
+        return;
+    const sample weight = std::accumulate(sum.weights, sum.weights + sum.repeats, sample());
+    const sample offset = dc_offsets[antenna] * (weight / unit());
+    std::for_each(out, out + sum.length, [=](sample& value) { value -= offset; });
+}
+
+void frame_samples::read(int antenna, frame_layout::position from, int count, sample* out) const
+{
+    const int before = std::clamp(-from.sample, 0, count);
+    const int inside = std::clamp(shape->layout.slot_len - from.sample - before, 0, count - before);
+    std::fill_n(out, before, sample());
+    std::fill(out + before + inside, out + count, sample());
+    const sample weight = unit();
+    if (inside > 0)
+        add_inside(
+            antenna, { from.slot, from.sample + before }, { &weight, 1, 0, inside }, out + before);
+}
+
+void frame_samples::add_repeats(int antenna,
+                                frame_layout::position from,
+                                const kernels::weighted_repeats& sum,
+                                sample* out,
+                                sample* work) const
+{
+    const int span = static_cast<int>((sum.repeats - 1) * sum.stride) + sum.length;
+    if (from.sample >= 0 && from.sample + span <= shape->layout.slot_len) {
+        add_inside(antenna, from, sum, out);
+        return;
+    }
+    read(antenna, from, span, work);
+    kernels::add_repeats(work, sum, out);
+    std::for_each(out, out + sum.length, [scale = 1 / unit()](sample& value) { value *= scale; });
+}
+
+bool frame_samples::is_blank(int slot, int antenna) const
+{
+    const std::int64_t size = bytes_per_sample(type);
+    const char* first = static_cast<const char*>(data) + first_of(slot, antenna) * size;
+    return std::all_of(
+        first, first + shape->layout.slot_len * size, [](char byte) { return byte == 0; });
+}
+
+} // namespace gr::langevin

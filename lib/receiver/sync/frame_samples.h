@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/sample_rows.h"
+#include "receiver/frame_shape.h"
+
+namespace gr::langevin {
+
+/// Reads one frame's samples, [slot][R][slot_len], as complex floats. Beyond the ends of a slot
+/// it reads zeros.
+struct frame_samples {
+    const frame_shape* shape = nullptr;
+    const void* data = nullptr;
+    sample_type type = sample_type::fc32;
+    /// [R], subtracted from all but blank slots. Null is none.
+    const sample* dc_offsets = nullptr;
+
+    void read(int antenna, frame_layout::position from, int count, sample* out) const;
+
+    /// The weighted sum of stretches that start at `from`. The weights must have been multiplied
+    /// by unit(). `work` needs room for all of the stretches' span.
+    void add_repeats(int antenna,
+                     frame_layout::position from,
+                     const kernels::weighted_repeats& sum,
+                     sample* out,
+                     sample* work) const;
+
+    /// The value of a stored 1.
+    float unit() const { return type == sample_type::sc16 ? 1.0F / 32768 : 1.0F; }
+
+    /// True for a slot of zeros, which is how a lost packet is recorded.
+    bool is_blank(int slot, int antenna) const;
+
+private:
+    std::int64_t first_of(int slot, int antenna) const
+    {
+        return (std::int64_t{ slot } * shape->antennas + antenna) * shape->layout.slot_len;
+    }
+    void add_inside(int antenna,
+                    frame_layout::position from,
+                    const kernels::weighted_repeats& sum,
+                    sample* out) const;
+};
+
+} // namespace gr::langevin
