@@ -31,8 +31,8 @@ parameters:
     label: Method
     dtype: raw
     default: "'langevin'"
-    options: ["'langevin'", "'u-langevin'", "'kbest'", "'ml'", "'vblast'", "'mmse'", "'zf'"]
-    option_labels: [Langevin, U-Langevin, K-best, Exact ML, V-BLAST, MMSE, Zero-forcing]
+    options: ["'langevin'", "'u-langevin'", "'kbest'", "'ml'", "'vblast'", "'ep'", "'mmse'", "'zf'"]
+    option_labels: [Langevin, U-Langevin, K-best, Exact ML, V-BLAST, Expectation propagation, MMSE, Zero-forcing]
 -   id: preset
     label: Preset
     dtype: raw

@@ -57,6 +57,8 @@ struct solver_traits {
     /// Its effort depends on the noise level, so that is checked against the samples.
     bool checks_fit = false;
     kernels::branch_rule branching{ 14, 0, 14 };
+    /// Its lanes run across the vectors of several channels, and it needs no factorisation.
+    bool fills_lanes = false;
 };
 
 /// A detection method. Each thread has an instance of its own, which keeps its work space.
@@ -67,6 +69,8 @@ public:
     virtual ~channel_solver() = default;
 
     virtual solver_traits traits() const = 0;
+    /// The work on several channels at once, before that on each.
+    virtual void begin_together(channel_work* const*, int, statistics&) {}
     /// The work on the whole channel, which has at least one vector.
     virtual void begin(channel_work&, statistics&) {}
     /// The work on the vector in view; called for each in turn.

@@ -68,7 +68,7 @@ int channel_worker::open(
     }
     if (ordered)
         gaussian_posterior::order(posteriors, opened, d_works.front().channel.risk());
-    else if (job.prior == nullptr && d_settings.method != "zf")
+    else if (job.prior == nullptr && d_settings.method != "zf" && !d_traits.fills_lanes)
         gaussian_posterior::solve(posteriors, opened);
     return opened;
 }
@@ -115,6 +115,7 @@ void channel_worker::detect(const detection_job& job, std::int64_t first, int co
     const int opened = open(job, first, count, all_vectors, screening);
     if (screening)
         feed_back(opened, d_solver->traits().branching, job.output);
+    d_solver->begin_together(d_open, opened, counts);
     for (int i = 0; i < opened; ++i) {
         channel_work& work = *d_open[i];
         for (kernels::feedback_result& result : work.screened)

@@ -32,6 +32,14 @@ detector_settings completed(detector_settings settings)
     return settings;
 }
 
+/// So many channels leave few of a solver's lanes idle.
+int channels_for_lanes(std::int64_t channels, std::int64_t vectors)
+{
+    const std::int64_t count =
+        4 * kernels::row_alignment * channels / std::max<std::int64_t>(vectors, 1);
+    return static_cast<int>(std::clamp<std::int64_t>(count, 1, kernels::most_together));
+}
+
 } // namespace
 
 detection_engine::detection_engine(const detector_settings& given)
@@ -96,6 +104,16 @@ double detection_engine::overstated_noise(const channel_source& source)
     return langevin::overstated_noise(d_settings.num_users, std::cref(trial));
 }
 
+double detection_engine::understated_noise(const channel_source& source)
+{
+    const auto trial = [&](effort kind, int vectors, double factor) -> const fit_sample& {
+        return try_out(source, kind, vectors, factor, false);
+    };
+    return d_traits.checks_fit && source.num_channels() > 0
+               ? excess_noise(d_settings.num_users, std::cref(trial))
+               : 1;
+}
+
 statistics detection_engine::detect(const channel_source& source,
                                     std::int64_t positions,
                                     const float* prior,
@@ -109,14 +127,12 @@ statistics detection_engine::detect(const channel_source& source,
     d_written.assign(positions, 0);
     detection_job job{ &source, prior, output, 1, d_written.data() };
     const std::int64_t channels = source.num_channels();
-    const auto trial = [&](effort kind, int vectors, double factor) -> const fit_sample& {
-        return try_out(source, kind, vectors, factor, false);
-    };
-    if (d_traits.checks_fit && channels > 0)
-        job.noise_factor = excess_noise(d_settings.num_users, std::cref(trial));
+    job.noise_factor = understated_noise(source);
 
     const int together =
-        blocks_together(d_settings.num_users, channels, source.num_vectors(), d_pool.size());
+        d_traits.fills_lanes
+            ? channels_for_lanes(channels, source.num_vectors())
+            : blocks_together(d_settings.num_users, channels, source.num_vectors(), d_pool.size());
     const auto detect_group = [&](std::int64_t group, int thread) {
         const std::int64_t first = group * together;
         worker(thread).detect(

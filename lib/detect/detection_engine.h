@@ -25,6 +25,8 @@ public:
     void check_prior(const float* prior, std::int64_t positions) const;
     /// See gr::langevin::overstated_noise. The source must have samples.
     double overstated_noise(const channel_source& source);
+    /// See gr::langevin::excess_noise. 1 for a method that does not check.
+    double understated_noise(const channel_source& source);
     /// Positions that no channel fills are invalid. `noise_var` is left to the caller.
     statistics detect(const channel_source& source,
                       std::int64_t positions,

@@ -1,80 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "detect/detection_engine.h"
-#include "detect/frame_source.h"
-#include "modulation/point_scales.h"
-#include "noise/noise_estimator.h"
-#include "noise/whitener.h"
+#include "detect/frame_engine.h"
 #include "support/require.h"
 
 #include <gnuradio/langevin/detector.h>
 
-#include <limits>
-
 namespace gr::langevin {
 
-class detector::impl : public detection_engine
+class detector::impl : public frame_engine
 {
-public:
-    explicit impl(const detector_settings& given)
-        : detection_engine(given),
-          d_scales(settings().constellations),
-          d_whitener(given.num_antennas, normalised(settings().constellations))
-    {
-    }
-
-    statistics detect_frame(frame input, const disturbance& noise, const decisions& output)
-    {
-        const int antennas = settings().num_antennas;
-        const std::int64_t positions = std::int64_t{ input.num_channels } * input.num_symbols;
-        check_prior(input.prior, positions);
-        input.channel =
-            d_scales.absorb(input.channel, std::int64_t{ input.num_channels } * antennas);
-        const whitened_frame white = d_whitener.apply(input, noise, pool());
-        frame_source source;
-        source.input = white.data;
-        source.antennas = antennas;
-        source.seed = settings().seed;
-        source.distortion = white.distortion;
-        source.noise_var = white.noise_var.value_or(0);
-        source.noise_is_real =
-            white.noise_is_estimated && is_real(input, antennas, settings().num_users);
-        if (!white.noise_var)
-            estimate_noise(source);
-        statistics counts = detect(source, positions, input.prior, { output, {} });
-        counts.noise_var = white.reported_noise_var.value_or(source.noise_var);
-        return counts;
-    }
-
-private:
-    void estimate_noise(frame_source& source)
-    {
-        const auto survey = [&](const std::vector<int>& channels, double noise_var) {
-            std::vector<noise_evidence> evidence(channels.size());
-            pool().for_each(static_cast<std::int64_t>(channels.size()),
-                            [&](std::int64_t i, int thread) {
-                                factored_channel& channel = worker(thread).spare_channel();
-                                channel.load(source.input,
-                                             source.antennas,
-                                             channels[i],
-                                             0,
-                                             std::numeric_limits<int>::max());
-                                evidence[i] = measure_noise(channel, noise_var);
-                            });
-            return evidence;
-        };
-        source.noise_var =
-            pooled_noise_var(source.input, source.antennas, settings().num_users, survey);
-        // With no antennas to spare, only decisions can tell noise that is below the weakest mode.
-        if (source.antennas <= settings().num_users) {
-            frame_source tried = source;
-            tried.noise_is_real = false;
-            source.noise_var *= overstated_noise(tried);
-        }
-        source.noise_is_estimated = true;
-    }
-
-    point_scales d_scales;
-    whitener d_whitener;
+    using frame_engine::frame_engine;
 };
 
 detector::detector(const detector_settings& settings) : d_impl(std::make_unique<impl>(settings)) {}

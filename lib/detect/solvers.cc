@@ -3,6 +3,7 @@
 
 #include "detect/langevin/cascade.h"
 #include "detect/linear/linear_solver.h"
+#include "detect/propagation/propagation_solver.h"
 #include "detect/tree/sphere_decoder.h"
 #include "detect/tree/tree_solver.h"
 #include "detect/learned/unfolded_solver.h"
@@ -28,12 +29,14 @@ std::unique_ptr<channel_solver> make_solver(const alphabet& users,
                                                settings.num_users > settings.num_antennas);
     if (method == "vblast" || method == "kbest")
         return std::make_unique<tree_solver>(method == "kbest" ? settings.width : 1, kbest_margin);
+    if (method == "ep")
+        return std::make_unique<propagation_solver>(users);
     if (method == "ml")
         return make_sphere_decoder(users, settings.node_limit);
     if (method == "u-langevin")
         return make_unfolded_solver(users, settings);
     throw std::invalid_argument("unknown method '" + method +
-                                "': use langevin, zf, mmse, vblast, kbest, ml or u-langevin");
+                                "': use langevin, zf, mmse, ep, vblast, kbest, ml or u-langevin");
 }
 
 } // namespace gr::langevin

@@ -93,6 +93,8 @@ const detector_settings& system_detector::settings() const { return d_impl->sett
 
 int system_detector::bits_per_vector() const { return d_impl->users().bits(); }
 
+bool system_detector::takes_priors() const { return d_impl->traits().takes_priors; }
+
 statistics system_detector::detect(const prepared_systems& input,
                                    const float* prior,
                                    const decisions& output,

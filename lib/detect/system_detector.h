@@ -33,6 +33,7 @@ public:
     /// With a constellation for each user.
     const detector_settings& settings() const;
     int bits_per_vector() const;
+    bool takes_priors() const;
 
 private:
     class impl;

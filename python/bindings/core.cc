@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame_of.h"
+
 #include "modulation/alphabet.h"
 #include "support/require.h"
 #include "detect/langevin/spectral_annealer.h"
@@ -11,41 +13,12 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <limits>
 #include <optional>
 
 namespace py = pybind11;
 using namespace gr::langevin;
 
 namespace {
-
-template <typename T>
-using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-using samples = array<std::complex<float>>;
-
-frame frame_of(const samples& channel, const samples& received, const detector_settings& settings)
-{
-    require(channel.ndim() == 3 && received.ndim() == 3 && channel.shape(0) == received.shape(0) &&
-                channel.shape(1) == settings.num_antennas &&
-                channel.shape(2) == settings.num_users &&
-                received.shape(2) == settings.num_antennas,
-            "H must be [F, ",
-            settings.num_antennas,
-            ", ",
-            settings.num_users,
-            "] and y [F, S, ",
-            settings.num_antennas,
-            "]");
-    require(std::max(received.shape(0), received.shape(1)) < std::numeric_limits<int>::max() / 4,
-            "too many vectors for one call: ",
-            received.shape(0),
-            " x ",
-            received.shape(1));
-    return { static_cast<int>(received.shape(0)),
-             static_cast<int>(received.shape(1)),
-             channel.data(),
-             received.data() };
-}
 
 py::tuple detect(detector& self,
                  const samples& channel,

@@ -175,7 +175,7 @@ def detect(
             covariance [R, R]. None, "per-antenna" and "covariance" estimate those from the data.
         modulation: bpsk, qpsk, 16qam, 64qam, 256qam, a `Constellation` or a GNU Radio
             constellation; or one of those per user.
-        method: langevin, zf, mmse, vblast, kbest, ml, u-langevin, oampnet or mmnet.
+        method: langevin, zf, mmse, ep, vblast, kbest, ml, u-langevin, oampnet or mmnet.
         preset: for langevin: fast, accurate, paper or a `Schedule`.
         distortion: the power of e: a number, one per user [U], or "estimate".
         soft: also compute bit LLRs.

@@ -15,7 +15,7 @@ from ._schedule import Schedule, assigned
 
 PYTHON_METHODS = ("oampnet", "mmnet")
 LEARNED_METHODS = ("u-langevin", *PYTHON_METHODS)
-METHODS = ("langevin", "zf", "mmse", "vblast", "kbest", "ml", *LEARNED_METHODS)
+METHODS = ("langevin", "zf", "mmse", "ep", "vblast", "kbest", "ml", *LEARNED_METHODS)
 PRESETS = ("fast", "accurate", "paper")
 DEFAULTS = _native.detector_settings()
 

@@ -24,7 +24,7 @@ struct detector_settings {
     int num_users = 0;
     /// One for all users, or one each.
     std::vector<constellation> constellations{ constellation("16qam") };
-    /// langevin, zf, mmse, vblast, kbest, ml or u-langevin.
+    /// langevin, zf, mmse, ep, vblast, kbest, ml or u-langevin.
     std::string method = "langevin";
     langevin::schedule schedule = langevin::schedule::preset("fast");
     int width = 64;                       ///< kbest: paths kept

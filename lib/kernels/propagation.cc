@@ -1,0 +1,387 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/propagation.h"
+
+#include "kernels/targets.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/propagation.cc"
+#include <hwy/foreach_target.h> // must precede highway.h
+
+#include <hwy/highway.h>
+
+#include <hwy/contrib/math/math-inl.h>
+
+#include "kernels/lane_cholesky-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::langevin::kernels::HWY_NAMESPACE {
+namespace {
+
+constexpr int most_axis_bits = 4;
+constexpr float most_narrowing = 0.98F;
+
+lane_array reserve(matrix<float>& memory, std::ptrdiff_t values)
+{
+    memory.resize(static_cast<int>(values), lane_count);
+    return { memory[0] };
+}
+
+/// The vectors of one row of lanes. Axis 2i and 2i + 1 belong to `space.users[i]`.
+class batch
+{
+public:
+    batch(const axes& shape, const axis_bits& bits, const propagated_vector* vectors, int count, propagation_space& space)
+        : d_shape(shape), d_bits(bits),
+          d_vectors(vectors),
+          d_count(count),
+          d_stride(static_cast<std::ptrdiff_t>(shape.top.size())),
+          d_users(space.users)
+    {
+        space.users.clear();
+        for (int user = 0; user < shape.count / 2; ++user)
+            if (std::any_of(vectors, vectors + count, [user](const propagated_vector& vector) {
+                    return !vector.gains || vector.gains[user] != 0.0F;
+                }))
+                space.users.push_back(user);
+        d_axes = 2 * static_cast<int>(d_users.size());
+        d_size = round_up(d_axes, panel);
+        const std::ptrdiff_t size = d_size;
+        d_gram = reserve(space.gram, size);
+        d_precision = reserve(space.precision, triangle_index(size, 0));
+        d_factor = reserve(space.factor, triangle_index(size, 0));
+        d_priors = reserve(space.priors, size * most_axis_bits);
+        d_costs = reserve(space.costs, size * shape.most_levels);
+        d_columns = reserve(space.inverse_columns, size * panel);
+        const lane_array rows = reserve(space.per_axis, size * (belief_rows + 5));
+        std::fill_n(rows.data, size * (belief_rows + 5) * lane_count, 0.0F);
+        for (int row = 0; row < belief_rows; ++row)
+            d_beliefs[row] = rows.from(row * size);
+        d_gains = rows.from(belief_rows * size);
+        d_matched = d_gains.from(size);
+        d_added = d_matched.from(size);
+        d_pivots = d_added.from(size);
+        d_residual = d_pivots.from(size);
+    }
+
+    void run(const propagation_plan& plan)
+    {
+        load_vectors(plan.resume);
+        load_priors();
+        form_precision();
+        for (int iteration = 0; iteration < plan.iterations; ++iteration) {
+            update_sites(iteration > 0 || plan.resume ? plan.step : 1);
+            find_extrinsics();
+        }
+        for (int i = 0; d_vectors->llr && i < d_axes; ++i)
+            write_llrs(i);
+        for (int lane = 0; lane < d_count; ++lane) {
+            float* beliefs = d_vectors[lane].beliefs;
+            std::fill_n(beliefs, belief_rows * d_stride, 0.0F);
+            for (int row = 0; row < belief_rows; ++row)
+                for (int i = 0; i < d_axes; ++i)
+                    beliefs[row * d_stride + axis(i)] = d_beliefs[row].at(i, lane);
+        }
+    }
+
+private:
+    int axis(int i) const { return 2 * d_users[i / 2] + i % 2; }
+    int levels(int i) const { return static_cast<int>(d_shape.top[axis(i)]) + 1; }
+
+    /// The log-likelihood of levels l is matched' l - l' precision l / 2.
+    void load_vectors(bool resume)
+    {
+        for (int lane = 0; lane < d_count; ++lane) {
+            const propagated_vector& vector = d_vectors[lane];
+            const float root = std::sqrt(2 * vector.weight);
+            for (int i = 0; i < d_axes; i += 2) {
+                const int user = d_users[i / 2];
+                const std::complex<float> gain = root * (vector.gains ? vector.gains[user] : 1);
+                const std::complex<float> matched = root * vector.matched[user];
+                d_gains.at(i, lane) = gain.real();
+                d_gains.at(i + 1, lane) = gain.imag();
+                d_matched.at(i, lane) = d_shape.unit[axis(i)] * (gain.real() * matched.real() +
+                                                                 gain.imag() * matched.imag());
+                d_matched.at(i + 1, lane) =
+                    d_shape.unit[axis(i + 1)] *
+                    (gain.real() * matched.imag() - gain.imag() * matched.real());
+            }
+            for (int row = 0; resume && row < belief_rows; ++row)
+                for (int i = 0; i < d_axes; ++i)
+                    d_beliefs[row].at(i, lane) = vector.beliefs[row * d_stride + axis(i)];
+        }
+    }
+
+    /// A level costs -2 ln of its prior, less that of the likeliest.
+    void load_priors()
+    {
+        const lane_tag d;
+        std::fill_n(d_priors.data, d_size * most_axis_bits * lane_count, 0.0F);
+        for (int i = 0; i < d_axes; ++i) {
+            const std::vector<axis_bit>& bits = d_bits[axis(i)];
+            const lane_array priors = d_priors.from(i * most_axis_bits);
+            for (int bit = 0; d_vectors->prior && bit < static_cast<int>(bits.size()); ++bit)
+                for (int lane = 0, place = bits[bit].place; lane < d_count; ++lane)
+                    priors.at(bit, lane) = d_vectors[lane].prior[place];
+            for (int position = 0; position < levels(i); ++position) {
+                auto cost = hn::Zero(d);
+                for (int bit = 0; bit < static_cast<int>(bits.size()); ++bit) {
+                    const float sign = bits[bit].ones >> position & 1 ? -2 : 2;
+                    cost = hn::Add(cost, hn::Max(hn::Mul(priors[bit], hn::Set(d, sign)), hn::Zero(d)));
+                }
+                d_costs.set(i * d_shape.most_levels + position, hn::Min(cost, hn::Set(d, 1e30F)));
+            }
+        }
+    }
+
+    /// Each LLR takes in the priors of the axis's other bits, but not its own.
+    void write_llrs(int i) const
+    {
+        const lane_tag d;
+        const std::vector<axis_bit>& bits = d_bits[axis(i)];
+        const int count = static_cast<int>(bits.size());
+        lane_vector weights[1 << most_axis_bits];
+        weigh_levels<false>(i, weights);
+        lane_vector odds[most_axis_bits];
+        const auto limit = hn::Set(d, 14); // products of these and a weight stay normal numbers
+        for (int bit = 0; bit < count; ++bit)
+            odds[bit] = hn::Exp(d, hn::Clamp(d_priors[i * most_axis_bits + bit], hn::Neg(limit), limit));
+        for (int own = 0; own < count; ++own) {
+            auto ones = hn::Zero(d);
+            auto zeros = hn::Zero(d);
+            for (int position = 0; position < levels(i); ++position) {
+                auto weight = weights[position];
+                for (int other = 0; other < count; ++other)
+                    if (other != own && bits[other].ones >> position & 1)
+                        weight = hn::Mul(weight, odds[other]);
+                auto& sum = bits[own].ones >> position & 1 ? ones : zeros;
+                sum = hn::Add(sum, weight);
+            }
+            HWY_ALIGN float llr[lane_count];
+            const auto ratio = hn::Clamp(hn::Div(ones, zeros), hn::Set(d, 1e-18F), hn::Set(d, 1e18F));
+            hn::Store(hn::Log(d, ratio), d, llr);
+            for (int lane = 0, place = bits[own].place; lane < d_count; ++lane)
+                d_vectors[lane].llr[place] = llr[lane];
+        }
+    }
+
+    /// One user's row of each lane's Gram matrix, up to the diagonal.
+    void load_gram_row(int row)
+    {
+        const lane_tag d;
+        for (int lane = 0; lane < d_count; ++lane) {
+            if (lane > 0 && d_vectors[lane].gram == d_vectors[lane - 1].gram)
+                continue;
+            const auto earlier = hn::FirstN(d, lane);
+            const std::complex<float>* gram =
+                d_vectors[lane].gram + d_users[row / 2] * d_vectors[lane].gram_step;
+            for (int i = 0; i <= row; i += 2) {
+                const std::complex<float>& entry = gram[d_users[i / 2]];
+                d_gram.set(i, hn::IfThenElse(earlier, d_gram[i], hn::Set(d, entry.real())));
+                d_gram.set(i + 1, hn::IfThenElse(earlier, d_gram[i + 1], hn::Set(d, entry.imag())));
+            }
+        }
+    }
+
+    void form_precision()
+    {
+        const lane_tag d;
+        if (d_size > d_axes)
+            for (auto i = triangle_index(d_size - panel, 0); i < triangle_index(d_size, 0); ++i)
+                d_precision.set(i, hn::Zero(d));
+        for (int row = 0; row < d_axes; row += 2) {
+            load_gram_row(row);
+            for (int column = 0; column <= row; column += 2) {
+                // conj(gain of the row) * entry * gain of the column
+                const auto re = hn::MulAdd(
+                    d_gains[row], d_gram[column], hn::Mul(d_gains[row + 1], d_gram[column + 1]));
+                const auto im = hn::MulSub(
+                    d_gains[row], d_gram[column + 1], hn::Mul(d_gains[row + 1], d_gram[column]));
+                const auto real = hn::MulSub(re, d_gains[column], hn::Mul(im, d_gains[column + 1]));
+                const auto imag =
+                    column == row
+                        ? hn::Zero(d)
+                        : hn::MulAdd(re, d_gains[column + 1], hn::Mul(im, d_gains[column]));
+                set_precision(row, column, real);
+                set_precision(row + 1, column + 1, real);
+                set_precision(row + 1, column, imag);
+                set_precision(row, column + 1, hn::Neg(imag));
+            }
+        }
+    }
+
+    HWY_INLINE void set_precision(int row, int column, lane_vector value)
+    {
+        const float units = d_shape.unit[axis(row)] * d_shape.unit[axis(column)];
+        const auto scaled = hn::Mul(value, hn::Set(lane_tag(), units));
+        d_precision.set(triangle_index(row, column), scaled);
+        if (row / panel == column / panel)
+            d_precision.set(triangle_index(column, row), scaled);
+    }
+
+    HWY_INLINE lane_vector level(int i, int position) const
+    {
+        return hn::Set(lane_tag(), static_cast<float>(2 * position + 1 - levels(i)));
+    }
+
+    /// By the axis's extrinsic belief. The largest weight is 1.
+    template <bool with_prior>
+    HWY_INLINE void weigh_levels(int i, lane_vector* weights) const
+    {
+        const lane_tag d;
+        const int count = levels(i);
+        const auto precision = d_beliefs[extrinsic_precision][i];
+        const auto twice_mean = hn::Mul(d_beliefs[extrinsic_mean][i], hn::Set(d, 2));
+        // Squares are taken relative to a point among the levels, as the mean may lie far outside.
+        const auto near = hn::Clamp(d_beliefs[extrinsic_mean][i], level(i, 0), level(i, count - 1));
+        auto least = hn::Set(d, 3e38F);
+        for (int position = 0; position < count; ++position) {
+            const auto at = level(i, position);
+            weights[position] =
+                hn::MulAdd(hn::Mul(hn::Sub(at, near), precision),
+                           hn::Sub(hn::Add(at, near), twice_mean),
+                           with_prior ? d_costs[i * d_shape.most_levels + position] : hn::Zero(d));
+            least = hn::Min(least, weights[position]);
+        }
+        for (int position = 0; position < count; ++position) {
+            const auto exponent = hn::Mul(hn::Sub(least, weights[position]), hn::Set(d, 0.5F));
+            weights[position] = hn::Exp(d, hn::Max(exponent, hn::Set(d, -40)));
+        }
+    }
+
+    /// The mean and variance of an axis's levels under its prior and its extrinsic belief.
+    HWY_INLINE void find_moments(int i, lane_vector& mean, lane_vector& variance) const
+    {
+        const lane_tag d;
+        const int count = levels(i);
+        lane_vector weights[1 << most_axis_bits];
+        weigh_levels<true>(i, weights);
+        auto total = hn::Zero(d);
+        mean = variance = total;
+        for (int position = 0; position < count; ++position) {
+            total = hn::Add(total, weights[position]);
+            mean = hn::MulAdd(weights[position], level(i, position), mean);
+        }
+        const auto share = hn::Div(hn::Set(d, 1), total);
+        mean = hn::Mul(mean, share);
+        for (int position = 0; position < count; ++position) {
+            const auto miss = hn::Sub(level(i, position), mean);
+            variance = hn::MulAdd(hn::Mul(miss, weights[position]), miss, variance);
+        }
+        variance = hn::Mul(variance, share);
+    }
+
+    /// A site is the Gaussian that, times the extrinsic belief, has those moments.
+    void update_sites(float step)
+    {
+        const lane_tag d;
+        const auto one = hn::Set(d, 1);
+        for (int i = 0; i < d_axes; ++i) {
+            lane_vector mean;
+            lane_vector variance;
+            find_moments(i, mean, variance);
+            // Between two levels the belief is wider than before, which no Gaussian site can give.
+            const auto narrowing = hn::Min(hn::Mul(variance, d_beliefs[extrinsic_precision][i]),
+                                           hn::Set(d, most_narrowing));
+            const auto growth = hn::Div(one, hn::Sub(one, narrowing));
+            const auto pull = hn::Mul(hn::Sub(mean, d_beliefs[extrinsic_mean][i]), narrowing);
+            const auto blend = [&](belief_row row, lane_vector next) HWY_ATTR {
+                const auto old = d_beliefs[row][i];
+                d_beliefs[row].set(
+                    i, hn::MulAdd(next, hn::Set(d, step), hn::Mul(old, hn::Set(d, 1 - step))));
+            };
+            blend(site_mean, hn::MulAdd(pull, growth, mean));
+            blend(site_variance, hn::Mul(variance, growth));
+        }
+    }
+
+    void find_extrinsics()
+    {
+        const lane_tag d;
+        for (int i = 0; i < d_size; ++i) {
+            // No site is so wide that float32 would lose it beside the diagonal.
+            const auto floor = hn::Mul(d_precision[triangle_index(i, i)], hn::Set(d, 2e-6F));
+            const auto variance = hn::Max(d_beliefs[site_variance][i], hn::Set(d, 1e-9F));
+            d_added.set(i, hn::Max(hn::Div(hn::Set(d, 1), variance), floor));
+            d_residual.set(i, d_matched[i]);
+        }
+        subtract_symmetric_product(d_precision, d_size, d_beliefs[site_mean], d_residual);
+        factorise(d_precision, d_added, d_size, d_factor, d_pivots);
+        solve_forwards(d_factor, d_size, d_residual);
+        for (int first = 0; first < d_size; first += panel) {
+            invert_columns(d_factor, d_size, first, d_columns);
+            for (int c = 0; c < panel; ++c)
+                remove_site(first + c, d_columns.from(c * (panel + 1)));
+        }
+    }
+
+    /// `column` is the axis's column of the inverse factor, from the diagonal down.
+    HWY_INLINE void remove_site(int i, lane_array column)
+    {
+        const lane_tag d;
+        const auto own = hn::Mul(column[0], column[0]);
+        auto shift = hn::Mul(column[0], d_residual[i]);
+        auto others = hn::Zero(d);
+        for (int k = 1; i + k < d_size; ++k) {
+            shift = hn::MulAdd(column[k * panel], d_residual[i + k], shift);
+            others = hn::MulAdd(column[k * panel], column[k * panel], others);
+        }
+        // 1 - added * variance, the samples' share of the posterior precision.
+        const auto share = hn::NegMulAdd(d_added[i], others, hn::Mul(d_pivots[i], own));
+        const auto mean = hn::Add(d_beliefs[site_mean][i], hn::Div(shift, share));
+        const auto precision = hn::Div(share, hn::Add(own, others));
+        // Also false for NaN.
+        const auto heard =
+            hn::And(hn::And(hn::Gt(share, hn::Zero(d)), hn::Lt(precision, hn::Set(d, 1e15F))),
+                    hn::Lt(hn::Abs(mean), hn::Set(d, 1e8F)));
+        d_beliefs[extrinsic_mean].set(i, hn::IfThenElseZero(heard, mean));
+        d_beliefs[extrinsic_precision].set(i, hn::IfThenElseZero(heard, precision));
+    }
+
+    const axes& d_shape;
+    const axis_bits& d_bits;
+    const propagated_vector* d_vectors;
+    int d_count;
+    std::ptrdiff_t d_stride;
+    const std::vector<int>& d_users;
+    int d_axes = 0;
+    int d_size = 0; ///< padded to whole panels
+    lane_array d_gram{}, d_gains{}, d_matched{}, d_priors{}, d_costs{}, d_precision{};
+    lane_array d_beliefs[belief_rows]{};
+    lane_array d_added{}, d_factor{}, d_pivots{}, d_residual{}, d_columns{};
+};
+
+} // namespace
+
+void propagate(const axes& shape,
+               const axis_bits& bits,
+               const propagated_vector* vectors,
+               int count,
+               const propagation_plan& plan,
+               propagation_space& space)
+{
+    for (int first = 0; first < count; first += lane_count)
+        batch(shape, bits, vectors + first, std::min<int>(lane_count, count - first), space).run(plan);
+}
+
+} // namespace gr::langevin::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::langevin::kernels {
+
+HWY_EXPORT(propagate);
+
+void propagate(const axes& shape,
+               const axis_bits& bits,
+               const propagated_vector* vectors,
+               int count,
+               const propagation_plan& plan,
+               propagation_space& space)
+{
+    HWY_DYNAMIC_DISPATCH(propagate)(shape, bits, vectors, count, plan, space);
+}
+
+} // namespace gr::langevin::kernels
+#endif
