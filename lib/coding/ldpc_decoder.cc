@@ -9,12 +9,6 @@
 #include <utility>
 
 namespace gr::langevin {
-namespace {
-
-/// Short blocks share this many lanes. More would wait longer for the slowest of them.
-constexpr int shared_lanes = 128;
-
-} // namespace
 
 class ldpc_decoder::impl
 {
@@ -23,7 +17,7 @@ public:
         : d_layout(std::move(layout)),
           d_code(*d_layout),
           d_n(static_cast<int>(d_code.sent.size())),
-          d_together(std::max(1, shared_lanes / d_code.lifting)),
+          d_together(blocks_sharing_lanes(d_code.lifting)),
           d_quantised(d_together, d_n),
           d_input(d_together, d_code.word_length()),
           d_word(d_code.word_length()),

@@ -11,6 +11,9 @@ inline constexpr int max_information_bits = information_columns(1) * max_lifting
 /// The most bits that the standard puts into one code block at this rate.
 int most_information_bits(double rate);
 
+/// Short blocks share a decoder's lanes. More of them would wait longer for the slowest.
+constexpr int blocks_sharing_lanes(int lifting) { return lifting < 128 ? 128 / lifting : 1; }
+
 /// What the encoder and the decoders of one code share. Bit i of column c is at place c Z + i of
 /// the whole word, which is the information, the fillers and the parity.
 struct ldpc_layout {

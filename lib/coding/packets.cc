@@ -1,10 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "coding/packets.h"
 
+#include "coding/ldpc_layout.h"
+
 #include <algorithm>
 #include <vector>
 
 namespace gr::langevin {
+
+block_format blocks_of(const packet_format& format)
+{
+    const auto check = [format](const std::uint8_t* bits, int user, int index) {
+        std::uint8_t payload[max_information_bits / 8];
+        return format.unpack(bits, user, index, payload).has_value();
+    };
+    return { format.code(), format.bits_per_symbol(), format.stride(), check };
+}
 
 void write_packet(const packet_format& format,
                   const std::uint8_t* bits,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "coding/code_blocks.h"
 #include "coding/packet_format.h"
 
 namespace gr::langevin {
@@ -11,6 +12,9 @@ struct packet_outputs {
     std::int32_t* lengths = nullptr;  ///< [packet][U]
     std::uint8_t* ok = nullptr;       ///< [packet][U]
 };
+
+/// Blocks that have only decoded when they pass the packet's check.
+block_format blocks_of(const packet_format& format);
 
 /// Checks one decoded block and writes it as a packet. `bits` is null if it did not decode.
 void write_packet(const packet_format& format,

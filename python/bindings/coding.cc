@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame_of.h"
 #include "packet_arrays.h"
 
 #include "coding/base_graphs.h"
+#include "coding/decoding_loop.h"
+#include "detect/frame_engine.h"
 #include "support/require.h"
 
 #include <pybind11/pybind11.h>
@@ -12,9 +15,6 @@ namespace py = pybind11;
 using namespace gr::langevin;
 
 namespace {
-
-template <typename T>
-using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 std::uint8_t* flags(array<bool>& values)
 {
@@ -75,6 +75,34 @@ py::tuple decode_packets(const packet_format& format, const array<float>& llr)
     return packets.fields();
 }
 
+py::tuple receive(const detector_settings& settings,
+                  const ldpc_code& code,
+                  const samples& channel,
+                  const samples& received,
+                  const disturbance& noise,
+                  int passes)
+{
+    const frame input = frame_of(channel, received, settings);
+    frame_engine reducer(settings);
+    check_disturbance(noise, settings.num_antennas, settings.num_users);
+    const int width = settings.constellations.front().bits_per_symbol();
+    require(code.n() % width == 0, "a code block must be a whole number of symbols");
+    decoding_loop loop(settings, { code, width, code.n() / width, {} }, passes);
+    loop_counts counts;
+    {
+        const py::gil_scoped_release unlocked;
+        systems reduced;
+ reducer.reduce(input, noise, reduced);
+        loop.start(reduced.num_positions);
+        counts = loop.run(reduced, 0);
+    }
+    const code_blocks& blocks = loop.blocks();
+    array<std::uint8_t> bits({ settings.num_users, blocks.per_user(), code.k() }, blocks.bits().data());
+    array<bool> ok({ settings.num_users, blocks.per_user() });
+    std::copy(blocks.ok().begin(), blocks.ok().end(), flags(ok));
+    return py::make_tuple(bits, ok, counts.passes, counts.trajectory_steps);
+}
+
 } // namespace
 
 void bind_coding(py::module_& module)
@@ -89,6 +117,8 @@ void bind_coding(py::module_& module)
         .def("encode", &encode)
         .def("decode", &decode);
     module.attr("ldpc_iterations") = ldpc_decoder::default_iterations;
+    module.attr("default_passes") = default_passes;
+    module.def("receive", &receive);
     module.def("is_lifting_size", &is_lifting_size);
 
     py::class_<packet_format>(module, "packet_format")

@@ -3,5 +3,6 @@
 
 from ._ldpc import Decoded, Ldpc
 from ._packets import PacketFormat, Packets
+from ._receive import Received, receive
 
-__all__ = ["Decoded", "Ldpc", "PacketFormat", "Packets"]
+__all__ = ["Decoded", "Ldpc", "PacketFormat", "Packets", "Received", "receive"]

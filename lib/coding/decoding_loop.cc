@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "coding/decoding_loop.h"
+
+#include "coding/open_systems.h"
+#include "coding/pass_planner.h"
+#include "detect/system_detector.h"
+#include "kernels/seeds.h"
+#include "support/require.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::langevin {
+namespace {
+
+// Later passes go on from the last, with smaller steps: the decoder's feedback would make them
+// swing.
+constexpr kernels::propagation_plan first_pass{ 3, 0.7F, false };
+constexpr kernels::propagation_plan later_pass{ 2, 0.6F, true };
+
+/// A search gets this part of the budget, so that there is some left for the next.
+constexpr int searches_in_budget = 3;
+
+detector_settings for_one_pass(detector_settings settings, int passes)
+{
+    require_range("passes", passes, 1, 1000);
+    if (passes > 1 && settings.budget > 0)
+        settings.budget = std::max<std::int64_t>(1, settings.budget / searches_in_budget);
+    return settings;
+}
+
+} // namespace
+
+class decoding_loop::impl
+{
+public:
+    impl(const detector_settings& settings, const block_format& format, int passes)
+        : d_passes(passes),
+          d_code_rate(static_cast<double>(format.code.k()) / format.code.n()),
+          d_budget(settings.budget),
+          d_detector(for_one_pass(settings, passes)),
+          d_pool(settings.threads),
+          d_blocks(format, settings.num_users),
+          d_open(d_detector.settings().constellations),
+          d_propagates(passes > 1 && d_open.can_propagate() &&
+                       (settings.method == "langevin" || settings.method == "ep"))
+    {
+        for (const constellation& each : settings.constellations)
+            require(each.bits_per_symbol() == format.bits_per_symbol,
+                    "the code is for symbols of ",
+                    format.bits_per_symbol,
+                    " bits, but a user's have ",
+                    each.bits_per_symbol());
+        require(passes == 1 || d_detector.takes_priors(),
+                settings.method == "langevin" ? "the paper's spectral dynamic" : settings.method,
+                " takes no prior, so it needs passes=1, not ",
+                passes);
+    }
+
+    void start(std::int64_t positions, std::int64_t steps_spent)
+    {
+        d_blocks.start(positions);
+        d_steps_left = d_budget - steps_spent;
+    }
+
+    int decode(const float* llr, const std::vector<std::uint8_t>& present)
+    {
+        want(present);
+        return d_blocks.decode(llr, d_wanted, false, d_pool);
+    }
+
+    loop_counts run(const systems& input, const prepared_systems* prepared, std::uint64_t number)
+    {
+        want(input.present);
+        loop_counts counts;
+        if (d_blocks.waiting(d_wanted).blocks == 0)
+            return counts;
+        d_blocks.forget_feedback();
+        d_llr.assign(d_blocks.prior().size(), 0);
+        if (d_propagates)
+            d_open.load(input, d_blocks, d_pool);
+        pass_kind kind = d_propagates ? pass_kind::propagation : pass_kind::detector;
+        pass_planner planner(d_passes, d_code_rate, kind);
+        for (; kind != pass_kind::none; ++counts.passes) {
+            if (kind == pass_kind::propagation) {
+                d_open.propagate(
+                    d_blocks, counts.passes == 0 ? first_pass : later_pass, d_llr.data(), d_pool);
+            } else {
+                if (!prepared) {
+                    d_prepared.prepare(input, d_pool);
+                    prepared = &d_prepared;
+                }
+                counts.trajectory_steps +=
+                    detect(*prepared, kernels::derive_seed(number, counts.passes));
+            }
+            const int decoded = d_blocks.decode(d_llr.data(), d_wanted, d_passes > 1, d_pool);
+            counts.decoded += decoded;
+            const code_blocks::backlog left = d_blocks.waiting(d_wanted);
+            const pass_kind next =
+                planner.next({ decoded, left.blocks, d_blocks.certainty() }, may_detect(left));
+            // Propagation that fails has grown too sure of itself, and would mislead a search.
+            if (std::exchange(kind, next) == pass_kind::propagation && next == pass_kind::detector)
+                d_blocks.forget_feedback();
+        }
+        return counts;
+    }
+
+    const code_blocks& blocks() const { return d_blocks; }
+
+private:
+    void want(const std::vector<std::uint8_t>& present)
+    {
+        d_wanted = present;
+        d_wanted.resize(d_detector.settings().num_users, 1);
+    }
+
+    bool may_detect(const code_blocks::backlog& left) const
+    {
+        const detector_settings& settings = d_detector.settings();
+        // For one user alone, propagation is exact.
+        if (d_propagates && (settings.method == "ep" || left.users == 1))
+            return false;
+        return d_budget == 0 || d_steps_left >= settings.budget;
+    }
+
+    std::int64_t detect(const prepared_systems& input, std::uint64_t number)
+    {
+        decisions output;
+        output.llr = d_llr.data();
+        const float* prior =
+            d_passes > 1 && d_blocks.has_prior() ? d_blocks.prior().data() : nullptr;
+        const std::int64_t steps = d_detector.detect(input, prior, output, number).trajectory_steps;
+        d_steps_left -= steps;
+        return steps;
+    }
+
+    int d_passes;
+    double d_code_rate;
+    std::int64_t d_budget;
+    std::int64_t d_steps_left = 0;
+    system_detector d_detector;
+    thread_pool d_pool;
+    code_blocks d_blocks;
+    open_systems d_open;
+    bool d_propagates;
+    prepared_systems d_prepared;
+    std::vector<float> d_llr;
+    std::vector<std::uint8_t> d_wanted;
+};
+
+decoding_loop::decoding_loop(const detector_settings& settings,
+                             const block_format& format,
+                             int passes)
+    : d_impl(std::make_unique<impl>(settings, format, passes))
+{
+}
+
+decoding_loop::~decoding_loop() = default;
+
+void decoding_loop::start(std::int64_t positions, std::int64_t steps_spent)
+{
+    d_impl->start(positions, steps_spent);
+}
+
+int decoding_loop::decode(const float* llr, const std::vector<std::uint8_t>& present)
+{
+    return d_impl->decode(llr, present);
+}
+
+loop_counts decoding_loop::run(const systems& input, std::uint64_t number)
+{
+    return d_impl->run(input, nullptr, number);
+}
+
+loop_counts decoding_loop::run(const prepared_systems& input, std::uint64_t number)
+{
+    return d_impl->run(input.source(), &input, number);
+}
+
+const code_blocks& decoding_loop::blocks() const { return d_impl->blocks(); }
+
+} // namespace gr::langevin

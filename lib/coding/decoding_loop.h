@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "coding/code_blocks.h"
+#include "linalg/systems.h"
+
+#include <gnuradio/langevin/detector.h>
+
+#include <memory>
+
+namespace gr::langevin {
+
+class prepared_systems;
+
+inline constexpr int default_passes = 24;
+
+struct loop_counts {
+    int passes = 0;
+    int decoded = 0; ///< blocks
+    std::int64_t trajectory_steps = 0;
+};
+
+/// Passes between detector and decoder. Bad settings throw std::invalid_argument.
+class decoding_loop
+{
+public:
+    /// `passes` is the most for one run; 1 is no feedback.
+    decoding_loop(const detector_settings& settings, const block_format& format, int passes);
+    ~decoding_loop();
+
+    /// Begins a frame, which may have spent some of its budget already.
+    void start(std::int64_t positions, std::int64_t steps_spent = 0);
+    /// Tries LLRs that are at hand, and returns how many blocks decode. `present` is as in systems.
+    int decode(const float* llr, const std::vector<std::uint8_t>& present);
+    /// Decodes what it can. A further run, on better systems for the same positions, keeps what
+    /// has decoded and shares the frame's budget.
+    loop_counts run(const systems& input, std::uint64_t number);
+    loop_counts run(const prepared_systems& input, std::uint64_t number);
+
+    const code_blocks& blocks() const;
+
+private:
+    class impl;
+    std::unique_ptr<impl> d_impl;
+};
+
+} // namespace gr::langevin
