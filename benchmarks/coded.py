@@ -1,63 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Block error rate against SNR, by running examples/coded_uplink.grc for Langevin and MMSE."""
+"""The SNR at which receivers lose 1% of the code blocks, beside that of capacity."""
 
 import argparse
 import math
-import os
-import re
-import shutil
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+import coded_links
+import numpy as np
+from coded_links import CodedLink
+from gnuradio.langevin.simulation._trial import Contender
+from scipy.optimize import brentq
+
 TARGET = 1e-2
+RECEIVERS = ("mmse:passes=1", "mmse", "fast:passes=1", "ep", "fast")
 
 
-def compile_example(folder: str) -> Path:
-    grcc = shutil.which("grcc") or "grcc"
-    subprocess.run(
-        [sys.executable, grcc, "-o", folder, str(ROOT / "examples/coded_uplink.grc")],
-        env={**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc")},
-        stdout=subprocess.DEVNULL,
-        check=True,
-    )
-    return Path(folder, "coded_uplink.py")
+def suffices(link: CodedLink, contender: Contender, tenths_db: int, blocks: int) -> bool:
+    receiver = contender.make_receiver(link.at(tenths_db / 10), link.coding)
+    lost = 0
+    for H, y, bits in link.frames(tenths_db / 10, math.ceil(blocks / link.channels.users)):
+        result = receiver(H, y)
+        lost += int(np.sum(~result.ok[:, 0] | np.any(result.bits[:, 0] != bits, axis=-1)))
+        if lost > TARGET * blocks:
+            return False
+    return True
 
 
-def error_rate(script: Path, method: str, snr_db: float, frames: int) -> float:
-    options = [f"--method={method}", f"--snr-db={snr_db}", f"--frames={frames}"]
-    output = subprocess.check_output([sys.executable, str(script), *options], text=True)
-    wrong, total = map(int, re.findall(r"(\d+) of (\d+) code blocks", output)[0])
-    print(f"{method} at {snr_db:.1f} dB: {wrong} of {total} blocks wrong", flush=True)
-    return max(wrong, 0.5) / total  # Half an error keeps the logarithm finite.
+def required_snr(link: CodedLink, contender: Contender, blocks: int) -> float:
+    """To 0.1 dB. It comes from below, where a few frames are enough to fail."""
+    tenths = round(10 * link.working_snr_db) - 20
+    while not suffices(link, contender, tenths + 5, link.channels.users):
+        tenths += 5
+    while not suffices(link, contender, tenths, blocks):
+        tenths += 1
+    return tenths / 10
 
 
-def required_snr(script: Path, method: str, snr_db: float, step: float, frames: int) -> float:
-    """Steps towards the target, and interpolates the logarithm of the rate across it."""
-    rate = error_rate(script, method, snr_db, frames)
-    step = math.copysign(step, rate - TARGET)
-    while True:
-        following = error_rate(script, method, snr_db + step, frames)
-        if (following - TARGET) * step <= 0 and following != rate:
-            return snr_db + step * math.log(TARGET / rate) / math.log(following / rate)
-        snr_db, rate = snr_db + step, following
+def capacity_snr(link: CodedLink) -> float:
+    """Where Gaussian signals could carry the users' sum rate."""
+    H = link.channels.draw(np.random.default_rng(0), 1000)
+    gains = np.linalg.svd(H, compute_uv=False) ** 2
+    code = link.coding.code((link.modulation,))
+    needed = link.channels.users * code.k / link.coding.vectors
+
+    def surplus(snr_db: float) -> float:
+        return float(np.log2(1 + gains / link.at(snr_db).noise_var).sum(1).mean() - needed)
+
+    return float(brentq(surplus, -30, 60))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=200, help="per point; each has 32 blocks")
+    parser.add_argument("--blocks", type=int, default=2000, help="per SNR (default: 2000)")
+    parser.add_argument("--receivers", nargs="+", default=RECEIVERS, help="as for sweep")
+    coded_links.add_arguments(parser)
     args = parser.parse_args()
-    if args.frames < 10:
-        parser.error(f"{args.frames} frames are too few to see a rate of {TARGET}")
-    with tempfile.TemporaryDirectory() as folder:
-        script = compile_example(folder)
-        ours = required_snr(script, "langevin", 14.5, 0.5, args.frames)
-        linear = required_snr(script, "mmse", 19, 0.5, args.frames)
-    print(
-        f"{TARGET} at {ours:.1f} dB against MMSE's {linear:.1f} dB: {linear - ours:.1f} dB sooner"
-    )
+    print("Link", *args.receivers, "Capacity", sep=" | ")
+    for link in coded_links.links(args):
+        snrs = [required_snr(link, Contender.parse(text), args.blocks) for text in args.receivers]
+        print(link.name, *(f"{snr:.1f}" for snr in (*snrs, capacity_snr(link))), sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

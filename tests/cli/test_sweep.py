@@ -37,6 +37,17 @@ def test_sweep_writes_rates_limits_and_a_plot(tmp_path, capsys):
     assert int(rows["ml:node_limit=9,noise=2", 8]["unfinished"]) > 0
 
 
+def test_sweep_with_a_code_counts_blocks(capsys):
+    options = "--antennas 8 --users 8 --snr 0 16 40 --code-rate 1/2 --symbols 8 --max-vectors 4800"
+    assert main(["sweep", *options.split(), "--detectors", "fast", "mmse:passes=1"]) == 0
+    assert "BLER" in capsys.readouterr().out
+    rows = read_rows("sweep.csv")
+    assert {(row["blocks"], row["bits"]) for row in rows} == {("80", str(80 * 960))}
+    ours, linear = np.reshape([float(row["bler"]) for row in rows], (2, 3))
+    assert ours.tolist() == [1, 0, 0]
+    assert linear[1] > 0.2
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -52,6 +63,13 @@ def test_sweep_writes_rates_limits_and_a_plot(tmp_path, capsys):
         ("sweep --modulation qpsk 16qam 64qam", "32 users cannot share 3"),
         ("sweep --out absent/sweep.csv", "no folder"),
         ("sweep --plot sweep.docx", "--plot must end in"),
+        ("sweep --code-rate 3/0", "not 3/0"),
+        ("sweep --code-rate 0.5 --symbols 14", "480 symbols"),
+        ("sweep --code-rate 0.9 --block-symbols 4000", "not 14400"),
+        ("sweep --code-rate 0.5 --modulation qpsk 16qam", "one modulation"),
+        ("sweep --code-rate 0.5 --detectors fast:passes=0", "passes must be"),
+        ("sweep --code-rate 0.5 --detectors oampnet", "no soft output"),
+        ("sweep --detectors mmse:passes=2", "no setting 'passes'"),
         ("reproduce figure-9", "not one of levels"),
         ("reproduce measured", "give --measured FILE"),
     ],

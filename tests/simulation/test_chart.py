@@ -17,3 +17,11 @@ def test_csv_file_keeps_the_layout_of_version_1(tmp_path):
     write_csv(tmp_path / "sweep.csv", chart, tallies)
     sample = Path(__file__).with_name("data") / "sweep-v1.csv"
     assert (tmp_path / "sweep.csv").read_text() == sample.read_text()
+
+
+def test_csv_file_of_a_code_keeps_the_layout_of_version_2(tmp_path):
+    trial = Trial(Link(ChannelModel("rayleigh", 8, 4), 10), Contender("mmse"))
+    tally = Tally(3, 1440, bits=Errors(11520, 90, 8100), blocks=Errors(12, 2, 4))
+    write_csv(tmp_path / "sweep.csv", Chart("", [Point("mmse:passes=1", 10.0, trial)]), [tally])
+    sample = Path(__file__).with_name("data") / "sweep-v2.csv"
+    assert (tmp_path / "sweep.csv").read_text() == sample.read_text()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio.langevin._cluster import Workers
 from gnuradio.langevin.simulation import _sweep
+from gnuradio.langevin.simulation._coding import Coding
 from gnuradio.langevin.simulation._sweep import StopRule, load_progress, measure
 from gnuradio.langevin.simulation._tally import Errors, Tally
 from gnuradio.langevin.simulation._trial import Contender, Link, Trial
@@ -86,12 +87,12 @@ def test_resumes_without_repeating_work(tmp_path, expected, monkeypatch):
 
     with pytest.raises(KeyboardInterrupt):
         measure_locally(TRIALS, tmp_path / "p", report=interrupt)
-    done = sum(tally.matrices for tally in load_progress(tmp_path / "p").values())
+    done = sum(tally.draws for tally in load_progress(tmp_path / "p").values())
 
     counts, run_batch = [], _sweep.run_batch
     monkeypatch.setattr(_sweep, "run_batch", lambda b: counts.append(b.count) or run_batch(b))
     assert measure_locally(TRIALS, tmp_path / "p") == expected
-    assert 0 < sum(counts) == sum(tally.matrices for tally in expected) - done
+    assert 0 < sum(counts) == sum(tally.draws for tally in expected) - done
 
 
 def test_progress_of_other_settings_is_not_taken(tmp_path, expected):
@@ -101,13 +102,28 @@ def test_progress_of_other_settings_is_not_taken(tmp_path, expected):
     assert measure_locally(TRIALS, tmp_path / "p") == expected
 
 
-def test_opens_version_1_and_refuses_others(tmp_path):
+def test_opens_versions_1_and_2_and_refuses_others(tmp_path):
     sample = Path(__file__).with_name("data") / "progress-v1.json"
     (tally,) = load_progress(sample).values()
     assert tally == Tally(32, 32, 0, Errors(128, 40, 90), Errors(512, 45, 120))
-    (tmp_path / "p").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(ValueError, match="format version 2"):
+    (tally,) = load_progress(sample.with_name("progress-v2.json")).values()
+    assert tally == Tally(3, 1440, 0, Errors(), Errors(11520, 90, 8100), Errors(12, 2, 4))
+    (tmp_path / "p").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(ValueError, match="format version 3"):
         load_progress(tmp_path / "p")
+
+
+def test_coded_counts_depend_on_neither_threads_nor_interruptions(tmp_path):
+    trials = [
+        Trial(Link(channels, 7, symbols=4), Contender("fast"), coding=Coding(rate, 64))
+        for channels, rate in ((CHANNELS, 0.5), (CHANNELS, 0.75), (STORED, 0.5))
+    ]
+    rule = StopRule(10**6, 64 * 30)
+    whole = measure_locally(trials, tmp_path / "whole", rule)
+    assert [tally.blocks.trials for tally in whole] == [4 * 30] * 3
+    assert 0 < whole[0].blocks.count < whole[1].blocks.count
+    measure_locally(trials, tmp_path / "cut", StopRule(5, rule.max_vectors))
+    assert measure_locally(trials, tmp_path / "cut", rule, threads=3) == whole
 
 
 def test_two_dask_workers_count_the_same_even_if_one_is_lost(tmp_path, expected):

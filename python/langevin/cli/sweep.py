@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""gr-langevin sweep: SER and BER against SNR, for any detectors on the same draws."""
+"""gr-langevin sweep: error rates against SNR, for any detectors on the same draws."""
 
 import argparse
 from pathlib import Path
@@ -9,12 +9,14 @@ from rich.console import Console
 from .._files import check_output
 from .._text import printable
 from ..simulation._chart import Chart, Point, make_table, write_csv, write_plot
+from ..simulation._coding import Coding, parse_rate
 from ..simulation._sweep import StopRule
 from ..simulation._trial import Contender, Link, Trial
 from . import _channel_options, _measuring
 from ._words import detector_texts, split_words
 
 _MAX_SNRS = 1000
+_CODED_RULE = StopRule(errors=500, max_vectors=100_000)
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
@@ -56,8 +58,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=Path, default="sweep.csv", metavar="FILE", help="default: sweep.csv")
     add("--plot", type=Path, metavar="FILE", help="PNG, PDF or SVG (default: --out, as .png)")
+    add = parser.add_argument_group("5G LDPC code").add_argument
+    add(
+        "--code-rate",
+        metavar="RATE",
+        help=f"such as 3/4: count blocks, to {_CODED_RULE.errors} errors or "
+        f"{_CODED_RULE.max_vectors} vectors by default; mmse:passes=1 has no feedback",
+    )
+    add("--block-symbols", type=int, metavar="N", help=f"of a block (default: {Coding.vectors})")
     _measuring.add_arguments(parser, StopRule())
     _channel_options.add_arguments(parser)
+
+
+def _coding(args: argparse.Namespace) -> Coding | None:
+    if args.code_rate is None:
+        if args.block_symbols is not None:
+            raise ValueError("--block-symbols needs --code-rate")
+        return None
+    vectors = Coding.vectors if args.block_symbols is None else args.block_symbols
+    coding = Coding(parse_rate(args.code_rate), vectors)
+    coding.matrices(args.symbols)  # refuses a frame of part of a matrix
+    return coding
 
 
 def _make_chart(args: argparse.Namespace) -> Chart:
@@ -70,15 +91,20 @@ def _make_chart(args: argparse.Namespace) -> Chart:
     links = [
         Link(channels, snr, modulation, noise, args.estimation_error, args.symbols) for snr in snrs
     ]
-    for contender in contenders.values():
-        contender.make_detector(links[0])  # refuses bad settings before any work is done
+    coding = _coding(args)
+    for contender in contenders.values():  # Refuses bad settings before any work is done.
+        if coding:
+            contender.make_receiver(links[0], coding)
+        else:
+            contender.make_detector(links[0])
     points = [
-        Point(label, link.snr_db, Trial(link, contender))
+        Point(label, link.snr_db, Trial(link, contender, coding=coding))
         for label, contender in contenders.items()
         for link in links
     ]
     size = f"{channels.antennas}×{channels.users}"
-    return Chart(f"{Path(args.channel).name} {size}, {' and '.join(modulation)}", points)
+    title = f"{Path(args.channel).name} {size}, {' and '.join(modulation)}"
+    return Chart(f"{title}, code rate {args.code_rate}" if coding else title, points)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -94,7 +120,8 @@ def run(args: argparse.Namespace) -> int:
     check_output(plot, inputs)
 
     progress_file = Path(f"{args.out}.progress.json")
-    (tallies,) = _measuring.measure_charts([chart], args, StopRule(), progress_file)
+    rule = StopRule() if args.code_rate is None else _CODED_RULE
+    (tallies,) = _measuring.measure_charts([chart], args, rule, progress_file)
     write_csv(args.out, chart, tallies)
     write_plot(plot, chart, tallies, with_bits=True)
     progress_file.unlink()

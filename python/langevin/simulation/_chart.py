@@ -20,7 +20,8 @@ from .._text import csv_text, plot_text, rich_text
 from ._tally import Tally
 from ._trial import Trial
 
-CSV_VERSION = 1
+CSV_VERSION, CODED_CSV_VERSION = 1, 2
+_RATE_NAMES = {"symbols": "ser", "blocks": "bler", "bits": "ber"}
 _AXIS_TITLES = {
     "snr_db": "SNR (dB)",
     "estimation_error": "deviation of the channel estimate's error",
@@ -52,16 +53,24 @@ def _curves(chart: Chart, tallies: Sequence[Tally]) -> dict[str, dict[float, Tal
     return {label: dict(sorted(curve.items())) for label, curve in curves.items()}
 
 
+def _headline(tallies: Sequence[Tally]) -> str:
+    return "blocks" if tallies[0].coded else "symbols"
+
+
 def write_csv(path: Path, chart: Chart, tallies: Sequence[Tally]) -> None:
     rows = []
     for point, tally in zip(chart.points, tallies, strict=True):
         row = {"detector": csv_text(point.curve), chart.axis: point.x, "vectors": tally.vectors}
-        for unit, rate, errors in (("symbol", "ser", tally.symbols), ("bit", "ber", tally.bits)):
+        for unit in (_headline(tallies), "bits"):
+            rate, errors = _RATE_NAMES[unit], getattr(tally, unit)
             low, high = tally.limits(errors)
-            row |= {f"{unit}s": errors.trials, f"{unit}_errors": errors.count}
+            row |= {unit: errors.trials, f"{unit[:-1]}_errors": errors.count}
             row |= {rate: f"{errors.rate:.4e}"}
             row |= {f"{rate}_low": f"{low:.4e}", f"{rate}_high": f"{high:.4e}"}
-        rows.append(row | {"unfinished": tally.unfinished, "format_version": CSV_VERSION})
+        if tally.coded:
+            rows.append(row | {"format_version": CODED_CSV_VERSION})
+        else:
+            rows.append(row | {"unfinished": tally.unfinished, "format_version": CSV_VERSION})
     with atomic_output(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
@@ -82,10 +91,11 @@ def _draw_curve(axes: Any, index: int, label: str, curve: dict[float, Tally], un
 
 
 def write_plot(path: Path, chart: Chart, tallies: Sequence[Tally], with_bits: bool) -> None:
-    panels = {"symbols": "symbol error rate"} | ({"bits": "bit error rate"} if with_bits else {})
+    panels = [_headline(tallies), *["bits"] * with_bits]
     figure = Figure(figsize=(4.8 * len(panels) + 2.6, 4), dpi=90, layout="constrained")
     figure.suptitle(plot_text(chart.title), fontsize=11)
-    for column, (unit, title) in enumerate(panels.items(), start=1):
+    for column, unit in enumerate(panels, start=1):
+        title = f"{unit[:-1]} error rate"
         axes = figure.add_subplot(1, len(panels), column, yscale="log", ylabel=title)
         for index, (label, curve) in enumerate(_curves(chart, tallies).items()):
             _draw_curve(axes, index, label, curve, unit)
@@ -110,7 +120,8 @@ def write_plot(path: Path, chart: Chart, tallies: Sequence[Tally], with_bits: bo
 def make_table(chart: Chart, tallies: Sequence[Tally]) -> Table:
     table = Table(title=rich_text(chart.title), box=None)
     table.add_column("detector", overflow="fold")
-    for heading in (chart.axis, "vectors", "errors", "SER", "95% limits", "BER"):
+    rate = _RATE_NAMES[_headline(tallies)].upper()
+    for heading in (chart.axis, "vectors", "errors", rate, "95% limits", "BER"):
         table.add_column(heading, justify="right", no_wrap=True)
     for label, curve in _curves(chart, tallies).items():
         for row, (x, tally) in enumerate(curve.items()):
@@ -118,9 +129,9 @@ def make_table(chart: Chart, tallies: Sequence[Tally]) -> Table:
                 "" if row else rich_text(label),
                 f"{x:g}",
                 f"{tally.vectors}{'*' if tally.unfinished else ''}",
-                str(tally.symbols.count),
-                f"{tally.symbols.rate:.2e}",
-                "{:.1e} {:.1e}".format(*tally.limits(tally.symbols)),
+                str(tally.headline.count),
+                f"{tally.headline.rate:.2e}",
+                "{:.1e} {:.1e}".format(*tally.limits(tally.headline)),
                 f"{tally.bits.rate:.2e}",
             )
     if any(tally.unfinished for tally in tallies):

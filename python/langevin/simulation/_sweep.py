@@ -23,7 +23,7 @@ from ._settings import describe
 from ._tally import Errors, Tally
 from ._trial import Batch, Trial, run_batch
 
-PROGRESS_VERSION = 1
+PROGRESS_VERSION = 2
 _SAVE_SECONDS = 2
 _FIRST_BATCH, _LARGEST_BATCH = 32, 512  # matrices
 _BATCH_VALUES = 1 << 21
@@ -31,7 +31,7 @@ _BATCH_VALUES = 1 << 21
 
 @dataclass(frozen=True)
 class StopRule:
-    errors: int = 200  # wrong symbols
+    errors: int = 200  # wrong symbols, or blocks with a code
     max_vectors: int = 20_000
 
     def __post_init__(self) -> None:
@@ -40,27 +40,27 @@ class StopRule:
                 raise ValueError(f"{name} must be at least 1, not {value}")
 
     def progress(self, tally: Tally) -> float:
-        return min(1.0, max(tally.symbols.count / self.errors, tally.vectors / self.max_vectors))
+        return min(1.0, max(tally.headline.count / self.errors, tally.vectors / self.max_vectors))
 
 
 @dataclass
 class _Series:
     trial: Trial
     tally: Tally
-    submitted: int  # matrices
-    early: dict[int, Tally] = field(default_factory=dict)  # by first matrix
+    submitted: int  # draws
+    early: dict[int, Tally] = field(default_factory=dict)  # by first draw
 
     def next_count(self, rule: StopRule) -> int:
-        link = self.trial.link
+        link, matrices = self.trial.link, self.trial.matrices_per_draw
         values = link.channels.antennas * (link.channels.users + link.symbols)
-        count = min(max(self.submitted // 2, _FIRST_BATCH), _LARGEST_BATCH)
-        left = -(-rule.max_vectors // link.symbols) - self.submitted
-        return min(count, max(1, _BATCH_VALUES // values), left)
+        count = min(max(self.submitted * matrices // 2, _FIRST_BATCH), _LARGEST_BATCH)
+        left = -(-rule.max_vectors // (link.symbols * matrices)) - self.submitted
+        return min(max(1, min(count, _BATCH_VALUES // values) // matrices), left)
 
     def add(self, first: int, tally: Tally, rule: StopRule) -> None:
         self.early[first] = tally
-        while self.tally.matrices in self.early and rule.progress(self.tally) < 1:
-            self.tally += self.early.pop(self.tally.matrices)
+        while self.tally.draws in self.early and rule.progress(self.tally) < 1:
+            self.tally += self.early.pop(self.tally.draws)
 
 
 def _keys(trials: Sequence[Trial], seed: int) -> list[str]:
@@ -70,6 +70,7 @@ def _keys(trials: Sequence[Trial], seed: int) -> list[str]:
     for trial in trials:
         link = {**vars(trial.link), "channels": describe_channels(trial.link.channels)}
         settings = describe([__version__, seed, link, trial.contender, trial.scored])
+        settings += describe([trial.coding]) if trial.coding else []
         keys.append(hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:24])
     return keys
 
@@ -79,10 +80,10 @@ def load_progress(path: Path) -> dict[str, Tally]:
         return {}
     try:
         saved = json.loads(path.read_bytes())
-        if saved["format_version"] != PROGRESS_VERSION:
+        if saved["format_version"] not in range(1, PROGRESS_VERSION + 1):
             raise ValueError(
                 f"it has format version {saved['format_version']!r:.20}; "
-                f"this release reads {PROGRESS_VERSION}"
+                f"this release reads 1 to {PROGRESS_VERSION}"
             )
         return {key: _parse_tally(*numbers) for key, numbers in saved["tallies"].items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
@@ -90,13 +91,21 @@ def load_progress(path: Path) -> dict[str, Tally]:
 
 
 def _parse_tally(
-    matrices: int, vectors: int, unfinished: int, symbols: list[int], bits: list[int]
+    draws: int,
+    vectors: int,
+    unfinished: int,
+    symbols: Sequence[int],
+    bits: Sequence[int],
+    blocks: Sequence[int] = (),
 ) -> Tally:
-    numbers = (matrices, vectors, unfinished, *symbols, *bits)
+    numbers = (draws, vectors, unfinished, *symbols, *bits, *blocks)
     if not all(isinstance(n, int) and 0 <= n < 2**63 for n in numbers):
         raise ValueError("a count is negative or not whole")
-    tally = Tally(matrices, vectors, unfinished, Errors(*symbols), Errors(*bits))
-    if not all(matrices <= vectors <= e.trials >= e.count for e in (tally.symbols, tally.bits)):
+    tally = Tally(draws, vectors, unfinished, Errors(*symbols), Errors(*bits), Errors(*blocks))
+    least = draws if tally.coded else vectors
+    if draws > vectors or not all(
+        least <= e.trials >= e.count for e in (tally.headline, tally.bits)
+    ):
         raise ValueError("its counts contradict each other")
     return tally
 
@@ -122,10 +131,10 @@ def measure(
     series = {}
     for key, trial in zip(keys, trials, strict=True):
         tally = saved.get(key, Tally())
-        series[key] = _Series(trial, tally, tally.matrices)
+        series[key] = _Series(trial, tally, tally.draws)
 
     def save() -> None:
-        if tallies := {key: s.tally for key, s in series.items() if s.tally.matrices}:
+        if tallies := {key: s.tally for key, s in series.items() if s.tally.draws}:
             _save_progress(progress_file, saved | tallies)
 
     saved_at = time.monotonic()
@@ -149,7 +158,7 @@ def _fill(workers: Workers, series: dict[str, _Series], rule: StopRule, seed: in
         waiting = [key for key, s in series.items() if s.next_count(rule) > 0]
         if not waiting:
             return
-        key = min(waiting, key=lambda key: series[key].submitted - series[key].tally.matrices)
+        key = min(waiting, key=lambda key: series[key].submitted - series[key].tally.draws)
         chosen = series[key]
         batch = Batch(key, chosen.trial, seed, chosen.submitted, chosen.next_count(rule))
         chosen.submitted += batch.count

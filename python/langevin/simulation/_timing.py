@@ -11,6 +11,7 @@ import numpy as np
 from .. import _native
 from .._detect import Detector
 from .._schedule import Schedule
+from ._coding import Coding
 from ._tally import Errors
 from ._trial import Contender, Link
 
@@ -124,3 +125,28 @@ def fast_step_rate(frames: Frames, seconds: float) -> float:
         result = detector.detect(frames.H[:2], frames.y[:2, :16], link.noise_var)
         steps += result.statistics.trajectory_steps
     return steps / (time.perf_counter() - start)
+
+
+@dataclass(frozen=True)
+class Goodput:
+    blocks: int
+    block_errors: int
+    bits_per_second: float  # of information, in the blocks that arrived right
+
+
+def time_decoding(
+    contender: Contender, link: Link, coding: Coding, threads: int, seconds: float, seed: int = 0
+) -> Goodput:
+    """Detect and decode fresh frames, until that has taken `seconds`."""
+    receiver = contender.make_receiver(link, coding, threads=threads)
+    rng = np.random.default_rng(seed)
+    blocks, good, elapsed = 0, 0, 0.0
+    while not blocks or elapsed < seconds:
+        (H,), (y,), (bits,) = link.transmit_coded(rng, coding, 1)
+        H, y = H.astype("c8"), y.astype("c8")
+        start = time.perf_counter()
+        result = receiver(H, y)
+        elapsed += time.perf_counter() - start
+        blocks += len(bits)
+        good += int(np.sum(result.ok[:, 0] & np.all(result.bits[:, 0] == bits, axis=-1)))
+    return Goodput(blocks, blocks - good, good * bits.shape[-1] / elapsed)

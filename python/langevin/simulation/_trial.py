@@ -3,7 +3,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,8 @@ from .._constellation import Constellation
 from .._detect import Detector
 from .._schedule import Schedule
 from .._settings import PRESETS
+from ..coding._receive import DEFAULT_PASSES, Received, receive
+from ._coding import Coding
 from ._tally import Errors, Tally
 from .channels import ChannelBank, Channels, Noise, add_estimation_error, noise_variance
 
@@ -57,22 +62,51 @@ class Contender:
         return cls(name, options, None if noise == "estimate" else float(noise))
 
     def make_detector(self, link: Link, seed: int = 0, threads: int = 1) -> Detector:
-        options = {k: v for k, v in self.options.items() if k in _DETECTOR_OPTIONS}
-        changes = {k: v for k, v in self.options.items() if k not in _DETECTOR_OPTIONS}
-        try:
-            if self.name in (*PRESETS, "langevin"):
-                preset = "fast" if self.name == "langevin" else self.name
-                options["preset"] = Schedule.preset(preset, **changes)
-            elif changes:
-                raise TypeError(f"it has no setting {next(iter(changes))!r}")
-            else:
-                options["method"] = self.name
-            size = (link.channels.antennas, link.channels.users)
+        with self._blamed():
+            size, options = (link.channels.antennas, link.channels.users), self._detector_options()
             return Detector(
                 *size, modulation=link.modulations(), threads=threads, seed=seed, **options
             )
+
+    def make_receiver(
+        self, link: Link, coding: Coding, seed: int = 0, threads: int = 1
+    ) -> Callable[[np.ndarray, np.ndarray], Received]:
+        """What decodes the H and y of one frame."""
+        changes = dict(self.options)
+        passes = changes.pop("passes", DEFAULT_PASSES)
+        with self._blamed():
+            receiver = functools.partial(
+                receive,
+                noise_var=self.noise_var(link),
+                code=coding.code(link.modulation),
+                modulation=coding.constellation(link.modulation),
+                passes=passes,
+                threads=threads,
+                seed=seed,
+                **dataclasses.replace(self, options=changes)._detector_options(),
+            )
+            antennas, users = link.channels.antennas, link.channels.users
+            receiver(np.empty((0, antennas, users)), np.empty((0, 1, antennas)))  # checks them
+        return receiver
+
+    @contextlib.contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
         except TypeError as error:
             raise ValueError(f"detector {self.name}: {error}") from error
+
+    def _detector_options(self) -> dict[str, Any]:
+        options = {k: v for k, v in self.options.items() if k in _DETECTOR_OPTIONS}
+        changes = {k: v for k, v in self.options.items() if k not in _DETECTOR_OPTIONS}
+        if self.name in (*PRESETS, "langevin"):
+            preset = "fast" if self.name == "langevin" else self.name
+            options["preset"] = Schedule.preset(preset, **changes)
+        elif changes:
+            raise TypeError(f"it has no setting {next(iter(changes))!r}")
+        else:
+            options["method"] = self.name
+        return options
 
     def noise_var(self, link: Link) -> float | None:
         return None if self.noise is None else self.noise**2 * link.noise_var
@@ -117,11 +151,25 @@ class Link:
         shape = (count, self.symbols, len(points))
         labels = rng.integers([len(each) for each in points], size=shape).astype(np.uint8)
         x = np.stack([each[labels[..., user]] for user, each in enumerate(points)], axis=-1)
-        noise = self.noise.draw(rng, count, self.symbols, self.channels.antennas)
+        return *self._through(rng, H, x), labels
+
+    def transmit_coded(
+        self, rng: np.random.Generator, coding: Coding, frames: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The receiver's H and y and the bits that were sent, each with a first axis of frames."""
+        H = self.channels.draw(rng, frames * coding.matrices(self.symbols))
+        bits, x = coding.send(rng, self.modulation, frames, self.channels.users)
+        H, y = self._through(rng, H, x.reshape(len(H), self.symbols, -1))
+        return H.reshape(frames, -1, *H.shape[1:]), y.reshape(frames, -1, *y.shape[1:]), bits
+
+    def _through(
+        self, rng: np.random.Generator, H: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        noise = self.noise.draw(rng, len(H), self.symbols, self.channels.antennas)
         y = x @ H.transpose(0, 2, 1) + self.noise_var**0.5 * noise
         if self.estimation_error:
             H = add_estimation_error(rng, H, self.estimation_error)
-        return H, y, labels
+        return H, y
 
 
 @dataclass(frozen=True)
@@ -129,11 +177,19 @@ class Trial:
     link: Link
     contender: Contender
     scored: str | None = None  # count only the users of this modulation
+    coding: Coding | None = None
+
+    @property
+    def matrices_per_draw(self) -> int:
+        return self.coding.matrices(self.link.symbols) if self.coding else 1
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Matrices `first` to `first + count` of a trial. The draws depend on nothing else."""
+    """Draws `first` to `first + count` of a trial: matrices, or frames of them with a code.
+
+    They depend on nothing else.
+    """
 
     key: str
     trial: Trial
@@ -146,7 +202,8 @@ class Batch:
         link = self.trial.link
         if not isinstance(link.channels, ChannelBank):
             return self
-        share = link.channels.draw(np.random.default_rng([self.seed, self.first, 1]), self.count)
+        rng = np.random.default_rng([self.seed, self.first, 1])
+        share = link.channels.draw(rng, self.count * self.trial.matrices_per_draw)
         link = dataclasses.replace(link, channels=ChannelBank(share))
         return dataclasses.replace(self, trial=dataclasses.replace(self.trial, link=link))
 
@@ -154,6 +211,8 @@ class Batch:
 def run_batch(batch: Batch) -> Tally:
     link, contender = batch.trial.link, batch.trial.contender
     rng = np.random.default_rng([batch.seed, batch.first])
+    if batch.trial.coding:
+        return _run_coded(batch, batch.trial.coding, rng)
     detector = contender.make_detector(link, seed=int(rng.integers(2**63)))
     H, y, labels = link.transmit(rng, batch.count)
     result = detector.detect(H, y, contender.noise_var(link))
@@ -164,9 +223,24 @@ def run_batch(batch: Batch) -> Tally:
     difference = (result.indices ^ labels)[..., scored]
     bits = np.unpackbits(difference[..., None], axis=-1, bitorder="little")
     return Tally(
-        matrices=batch.count,
+        draws=batch.count,
         vectors=batch.count * link.symbols,
         unfinished=result.statistics.unfinished,
         symbols=Errors.of(difference != 0),
         bits=Errors.of(bits[..., np.arange(8) < widths[scored, None]]),
+    )
+
+
+def _run_coded(batch: Batch, coding: Coding, rng: np.random.Generator) -> Tally:
+    link = batch.trial.link
+    receiver = batch.trial.contender.make_receiver(link, coding, seed=int(rng.integers(2**63)))
+    H, y, bits = link.transmit_coded(rng, coding, batch.count)
+    results = list(map(receiver, H, y))
+    wrong = np.array([result.bits[:, 0] for result in results]) != bits
+    ok = np.array([result.ok[:, 0] for result in results])
+    return Tally(
+        draws=batch.count,
+        vectors=batch.count * coding.vectors,
+        bits=Errors.of(wrong),
+        blocks=Errors.of(wrong.any(axis=-1) | ~ok),
     )
