@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._constellation import Constellation, Modulation
+from ._constellation import Modulation
 from ._schedule import Schedule
 from ._settings import (
     PYTHON_METHODS,
@@ -66,12 +66,13 @@ class Detector:
         self._settings = make_settings(num_antennas, num_users, **options)
         self._method = self._settings.method
         if self._method in PYTHON_METHODS:
-            from .learning.baselines import load
-
-            self._scalars = load(self._method, self._settings.model)
             self._settings.method = "mmse"  # It finds the valid vectors and the noise level.
         self._core = _native.detector(self._settings)
         self._lock = threading.Lock()
+        if self._method in PYTHON_METHODS:
+            from .learning._inference import NumpyDetector
+
+            self._learned = NumpyDetector(self._method, self._settings)
 
     def detect(
         self,
@@ -107,7 +108,7 @@ class Detector:
                 channels, received, noise, bool(soft), prior
             )
         if in_python and valid.any():
-            self._decide_in_python(channels, received, counts.noise_var, valid, symbols, indices)
+            self._learned.decide(channels, received, counts.noise_var, valid, symbols, indices)
 
         def shaped(array: NDArray[Any]) -> NDArray[Any]:
             return array.reshape(leading + array.shape[2:])
@@ -119,36 +120,6 @@ class Detector:
             shaped(valid),
             Statistics(*(getattr(counts, field.name) for field in fields(Statistics))),
         )
-
-    def _decide_in_python(
-        self,
-        channels: Samples,
-        received: Samples,
-        noise_var: float,
-        valid: NDArray[np.bool_],
-        symbols: Samples,
-        indices: NDArray[np.uint8],
-    ) -> None:
-        from .learning.baselines import estimate
-
-        users = [Constellation.from_points(c.points()) for c in self._settings.constellations]
-        users *= self._settings.num_users // len(users)
-        scales = np.array([c.scale() for c in self._settings.constellations], np.float32)
-        usable = valid.any(axis=1)
-        estimates = estimate(
-            self._method,
-            self._scalars,
-            channels[usable] * scales,
-            np.where(valid[..., None], received, 0)[usable],
-            noise_var,
-            users,
-        )[valid[usable]]
-        for user, constellation in enumerate(users):
-            points = constellation.points
-            labels = np.abs(estimates[:, user, None] - points).argmin(axis=1)
-            indices[valid, user] = labels
-            symbols[valid, user] = points[labels]
-        symbols[valid] *= scales
 
 
 def detect(
@@ -175,7 +146,7 @@ def detect(
             covariance [R, R]. None, "per-antenna" and "covariance" estimate those from the data.
         modulation: bpsk, qpsk, 16qam, 64qam, 256qam, a `Constellation` or a GNU Radio
             constellation; or one of those per user.
-        method: langevin, zf, mmse, ep, vblast, kbest, ml, u-langevin, oampnet or mmnet.
+        method: langevin, zf, mmse, ep, vblast, kbest, ml, u-langevin, re-mimo, oampnet or mmnet.
         preset: for langevin: fast, accurate, paper or a `Schedule`.
         distortion: the power of e: a number, one per user [U], or "estimate".
         soft: also compute bit LLRs.

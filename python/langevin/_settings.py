@@ -13,7 +13,7 @@ from . import _native
 from ._constellation import Modulation, constellations_of
 from ._schedule import Schedule, assigned
 
-PYTHON_METHODS = ("oampnet", "mmnet")
+PYTHON_METHODS = ("re-mimo", "oampnet", "mmnet")
 LEARNED_METHODS = ("u-langevin", *PYTHON_METHODS)
 METHODS = ("langevin", "zf", "mmse", "ep", "vblast", "kbest", "ml", *LEARNED_METHODS)
 PRESETS = ("fast", "accurate", "paper")

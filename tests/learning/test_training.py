@@ -10,6 +10,7 @@ import pytest
 from gnuradio import langevin
 from gnuradio.langevin.cli.main import main
 from gnuradio.langevin.learning._architecture import Architecture
+from gnuradio.langevin.learning._re_mimo import ReMimoSize
 from gnuradio.langevin.learning._recipe import Recipe
 from gnuradio.langevin.simulation.channels import ChannelModel, Noise
 from links import transmit, wrong_symbols
@@ -21,6 +22,7 @@ from gnuradio.langevin.learning import _networks, _training  # noqa: E402
 SMALL = {"levels": 2, "steps_per_level": 3, "hidden": (8, 6, 4)}
 GUIDED = Architecture("guided", sigma_first=0.4, sigma_last=0.3, step_size=1.2, **SMALL)
 PLAIN = Architecture(sigma_last=0.3, step_size=0.03, **SMALL | {"hidden": (32, 32, 16)})
+RE_MIMO = {"method": "re-mimo", "architecture": ReMimoSize(blocks=2, width=8)}
 RECIPE = Recipe(
     architecture=GUIDED,
     channels=ChannelModel("rayleigh", 8, 2),
@@ -43,8 +45,9 @@ def one_thread():
         {"noise": Noise("impulsive")},
         {"method": "oampnet", "architecture": None, "channels": ChannelModel("kronecker", 4, 4)},
         {"method": "mmnet", "architecture": None},
+        RE_MIMO,
     ],
-    ids=["plain", "guided", "oampnet", "mmnet"],
+    ids=["plain", "guided", "oampnet", "mmnet", "re-mimo"],
 )
 def test_a_short_training_lowers_the_loss_on_unseen_batches(changes):
     recipe = dataclasses.replace(RECIPE, iterations=150, learning_rate=0.02, **changes)
@@ -58,6 +61,16 @@ def test_a_short_training_lowers_the_loss_on_unseen_batches(changes):
     for _ in range(recipe.iterations):
         trainer.step()
     assert unseen_loss() < 0.98 * before
+
+
+def test_pretraining_alone_makes_the_plain_form_detect(rng, tmp_path):
+    architecture = Architecture.plain(langevin.Constellation("qpsk").points, 2)
+    changes = {"pretraining": 100, "iterations": 1, "learning_rate": 1e-12}
+    short = dataclasses.replace(architecture, levels=2, trajectories=4)
+    _training.train(dataclasses.replace(RECIPE, architecture=short, **changes), tmp_path / "model")
+    H, y, x, _ = transmit(rng, "rayleigh", 8, 2, 10, 200, 1, "qpsk")
+    result = langevin.detect(H, y, modulation="qpsk", method="u-langevin", model=tmp_path / "model")
+    assert wrong_symbols(result, x) < 0.05 * x.size  # a guess has 0.75
 
 
 def test_learning_rate_falls_as_in_the_paper():
@@ -82,16 +95,20 @@ def test_one_chaotic_trajectory_does_not_outweigh_the_batch():
     torch.testing.assert_close(_networks._clip_outliers(gradient), gradient.clamp(max=1))
 
 
-def test_a_resumed_run_writes_the_same_model(tmp_path):
+@pytest.mark.parametrize(
+    "changes", [{}, RE_MIMO, {"architecture": PLAIN, "pretraining": 7, "iterations": 5}]
+)
+def test_a_resumed_run_writes_the_same_model(tmp_path, changes):
+    recipe = dataclasses.replace(RECIPE, **changes)
     whole, parts = tmp_path / "whole.bin", tmp_path / "parts.bin"
-    _training.train(RECIPE, whole)
-    assert len(_training.train(RECIPE, parts, report=lambda losses: len(losses) < 5)) == 5
+    _training.train(recipe, whole)
+    assert len(_training.train(recipe, parts, report=lambda losses: len(losses) < 5)) == 5
     assert not parts.exists()
     with pytest.raises(ValueError, match="made with batch 32, not 8"):
-        _training.train(dataclasses.replace(RECIPE, batch=8), parts)
+        _training.train(dataclasses.replace(recipe, batch=8), parts)
 
     seen = []
-    _training.train(RECIPE, parts, report=lambda losses: seen.append(len(losses)) or True)
+    _training.train(recipe, parts, report=lambda losses: seen.append(len(losses)) or True)
     assert seen == list(range(6, 13))
     assert parts.read_bytes() == whole.read_bytes()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["parts.bin", "whole.bin"]
@@ -130,6 +147,9 @@ def test_command_trains_on_a_channel_file_and_the_model_detects(rng, tmp_path, m
         ("--device abacus", "cannot train on device 'abacus'"),
         ("--levels 0", "levels must be from 1 to 256, not 0"),
         ("--method mmnet --levels 3", "--levels applies to u-langevin"),
+        ("--blocks 3", "--blocks applies to re-mimo"),
+        ("--method re-mimo --recipe plain", "--recipe applies to u-langevin"),
+        ("--pretraining 5", "for the plain form"),
         ("--snr 20 10", "SNR range"),
         ("--channel ralyeigh", "neither a file nor one of rayleigh"),
     ],
@@ -146,6 +166,7 @@ import sys
 sys.modules["torch"] = None
 from gnuradio.langevin.cli.main import main
 assert main("sweep --detectors u-langevin oampnet mmnet --snr 16 --max-vectors 2".split()) == 0
+assert main("reproduce 16x8 --max-vectors 2".split()) == 0
 assert main("train --out model".split()) == 1
 """
     result = subprocess.run(

@@ -18,7 +18,7 @@ def alternate(x):
     return np.stack(np.split(x, 2, axis=-1), axis=-1).reshape(x.shape)
 
 
-@pytest.mark.parametrize("form", ["plain", "guided"])
+@pytest.mark.parametrize("form", ["plain", "rescaled", "guided"])
 @pytest.mark.parametrize(
     ("antennas", "users", "modulation"),
     [(64, 32, "16qam"), (7, 5, "bpsk"), (9, 9, "64qam"), (3, 4, "qpsk")],
@@ -33,10 +33,10 @@ def test_core_follows_pytorch_on_injected_noise(rng, tmp_path, form, antennas, u
         base, levels=3, steps_per_level=2, trajectories=5, step_size=max(base.step_size, 0.01)
     )
     torch.manual_seed(0)
-    model = ULangevin(architecture, antennas, users).requires_grad_(False)
+    model = ULangevin(architecture, antennas, users, form == "rescaled").requires_grad_(False)
     for network in model.networks:
-        network[-1].weight.normal_(0, 1)
-    arrays = [parameter.numpy() for parameter in model.half().double().parameters()]
+        network[-1].weight.normal_(0, 0.01 if form == "rescaled" else 1)
+    arrays = [parameter.numpy() for parameter in model.half().double().stored_weights()]
     path = tmp_path / "model.bin"
     path.write_bytes(architecture.encode(antennas, users, modulation, arrays))
 

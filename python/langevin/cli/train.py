@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""gr-langevin train: trains U-Langevin, OAMPNet or MMNet."""
+"""gr-langevin train: trains U-Langevin, RE-MIMO, OAMPNet or MMNet."""
 
 import argparse
 import dataclasses
@@ -14,19 +14,27 @@ from .._constellation import Constellation
 from .._files import check_output
 from .._text import printable
 from ..learning._architecture import Architecture
+from ..learning._re_mimo import ReMimoSize
 from ..learning._recipe import Recipe
 from . import _channel_options
 from ._progress import progress_bar
 
-_QUICK: dict[str, Any] = {"iterations": 2100, "batch": 32, "symbols": 4}
-_BASELINE: dict[str, Any] = {"iterations": 600, "batch": 32, "symbols": 8, "learning_rate": 0.02}
+_EFFORT: dict[str, dict[str, Any]] = {
+    "quick": {"iterations": 2100, "batch": 32, "symbols": 4},
+    "plain": {"pretraining": 3000, "iterations": 1500, "batch": 128, "symbols": 2},
+    "paper": {},
+    "re-mimo": {"iterations": 10_000, "batch": 128, "learning_rate": 3e-3},
+    "oampnet": {"iterations": 600, "batch": 32, "symbols": 8, "learning_rate": 0.02},
+}
+_EFFORT["mmnet"] = _EFFORT["oampnet"]
+_ARCHITECTURES = {"u-langevin": Architecture, "re-mimo": ReMimoSize}
 _LOSS_WINDOW = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="FILE", help="the model to write")
-    add("--method", choices=("u-langevin", "oampnet", "mmnet"), default="u-langevin")
+    add("--method", choices=("u-langevin", "re-mimo", "oampnet", "mmnet"), default="u-langevin")
     add("--modulation", default=Recipe.modulation, help="default: %(default)s")
     add("--snr", type=float, nargs=2, default=Recipe.snr_db, metavar="DB", help="default: 15 21")
     add("--device", default="cpu", help="a PyTorch device, such as cuda (default: cpu)")
@@ -41,22 +49,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--recipe",
-        choices=("quick", "paper"),
+        choices=("quick", "plain", "paper"),
         default="quick",
-        help="u-langevin: the shipped model's settings (minutes; default) or the paper's (days)",
+        help="u-langevin: the guided form (default), the paper's form made small (minutes), "
+        "or the paper's settings (days)",
     )
     add = parser.add_argument_group("changes to the recipe").add_argument
     add("--iterations", type=int)
+    add("--pretraining", type=int, help="plain form: first iterations, on the closed-form score")
     add("--batch", type=int, help="channel matrices per iteration")
     add("--symbols", type=int, help="vectors per matrix")
-    add("--learning-rate", type=float, help="falls tenfold after each third of the run")
+    add("--learning-rate", type=float, help="its highest value")
     add = parser.add_argument_group("changes to the u-langevin architecture").add_argument
     add("--levels", type=int)
     add("--steps-per-level", type=int)
     add("--trajectories", type=int, help="run at detection; training runs one")
-    add("--hidden", type=int, nargs=3, metavar="WIDTH", help="default: 400 350 100")
+    add("--hidden", type=int, nargs=3, metavar="WIDTH")
     for option in ("--sigma-first", "--sigma-last", "--step-size", "--temperature"):
         add(option, type=float, metavar="X")
+    add = parser.add_argument_group("changes to the re-mimo architecture").add_argument
+    for field in dataclasses.fields(ReMimoSize):
+        add(f"--{field.name}", type=int, help=f"default: {field.default}")
     _channel_options.add_arguments(parser)
 
 
@@ -64,27 +77,38 @@ def _given(args: argparse.Namespace, names: list[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def make_recipe(args: argparse.Namespace) -> Recipe:
-    changes = _given(args, [field.name for field in dataclasses.fields(Architecture)])
+def _architecture(args: argparse.Namespace, users: int) -> Architecture | ReMimoSize | None:
+    changes = {}
+    for method, kind in _ARCHITECTURES.items():
+        given = _given(args, [field.name for field in dataclasses.fields(kind)])
+        if method == args.method:
+            changes = given
+        elif given or (kind is Architecture and args.recipe != "quick"):
+            option = next(iter(given), "recipe").replace("_", "-")
+            raise ValueError(f"--{option} applies to {method}, not to {args.method}")
     points = Constellation(args.modulation).points
-    architecture, defaults = None, _BASELINE
-    if args.method == "u-langevin":
-        paper = args.recipe == "paper"
-        base = Architecture() if paper else Architecture.guided(points)
-        architecture = dataclasses.replace(base, **changes)
-        defaults = {} if paper else _QUICK
-    elif changes or args.recipe == "paper":
-        option = next(iter(changes), "recipe").replace("_", "-")
-        raise ValueError(f"--{option} applies to u-langevin, not to {args.method}")
+    if args.method != "u-langevin":
+        return ReMimoSize(**changes) if args.method == "re-mimo" else None
+    recipes = {
+        "quick": Architecture.guided(points),
+        "plain": Architecture.plain(points, users),
+        "paper": Architecture(),
+    }
+    return dataclasses.replace(recipes[args.recipe], **changes)
+
+
+def make_recipe(args: argparse.Namespace) -> Recipe:
+    channels = _channel_options.channels(args)
+    effort = _EFFORT[args.recipe if args.method == "u-langevin" else args.method]
     return Recipe(
         method=args.method,
-        architecture=architecture,
-        channels=_channel_options.channels(args),
+        architecture=_architecture(args, channels.users),
+        channels=channels,
         noise=_channel_options.noise(args),
         modulation=args.modulation,
         snr_db=tuple(args.snr),
         seed=args.seed,
-        **defaults | _given(args, ["iterations", "batch", "symbols", "learning_rate"]),
+        **effort | _given(args, ["pretraining", "iterations", "batch", "symbols", "learning_rate"]),
     )
 
 
@@ -95,15 +119,15 @@ def run(args: argparse.Namespace) -> int:
     check_output(args.out, _channel_options.input_files(args))
     from ..learning import _training  # slow, and --help must work without PyTorch
 
-    interrupted = threading.Event()
+    total, interrupted = recipe.total_iterations, threading.Event()
     with progress_bar("training") as update:
 
         def report(losses: list[float]) -> bool:
             done = len(losses)
-            update(done, recipe.iterations)
+            update(done, total)
             if done % _LOSS_WINDOW == 0:
                 loss = statistics.fmean(losses[-_LOSS_WINDOW:])
-                print(f"iteration {done}/{recipe.iterations}: loss {loss:.5f}", file=sys.stderr)
+                print(f"iteration {done}/{total}: loss {loss:.5f}", file=sys.stderr)
             return not interrupted.is_set()
 
         # Ctrl-C waits for the end of the iteration, where the state is whole.
@@ -119,9 +143,10 @@ def run(args: argparse.Namespace) -> int:
             )
         finally:
             signal.signal(signal.SIGINT, previous)
-    if len(losses) < recipe.iterations:
+    if len(losses) < total:
         print(f"stopped after iteration {len(losses)}; the same command resumes", file=sys.stderr)
         return 128 + signal.SIGINT
+    losses = losses[recipe.pretraining :]  # the first stage has another loss
     window = max(1, min(_LOSS_WINDOW, len(losses) // 5))
     first, last = statistics.fmean(losses[:window]), statistics.fmean(losses[-window:])
     print(f"wrote {printable(str(args.out))}: the loss went from {first:.5f} to {last:.5f}")

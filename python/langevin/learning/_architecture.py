@@ -70,6 +70,24 @@ class Architecture:
             temperature=0.3,
         )
 
+    @classmethod
+    def plain(cls, points: np.ndarray, users: int) -> Architecture:
+        """The paper's form, with an anneal and networks small enough to train in minutes."""
+        half_spacing = float(abs(points.real).min())
+        sigma_last = round(0.32 * half_spacing, 4)
+        return cls(
+            levels=8,
+            steps_per_level=10,
+            trajectories=32,
+            hidden=tuple(factor * max(users, 8) for factor in (8, 6, 4)),
+            sigma_first=round(0.95 * half_spacing, 4),
+            sigma_last=sigma_last,
+            step_size=round(0.25 * sigma_last**2, 8),
+        )
+
+    def plain_step(self, sigma: float) -> float:
+        return self.step_size * (sigma / self.sigma_last) ** 2
+
     def sigmas(self) -> list[float]:
         return list(map(float, np.geomspace(self.sigma_first, self.sigma_last, self.levels)))
 

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The trainable detectors, in PyTorch. lib/kernels/unfolded.cc is the twin of `ULangevin`."""
+"""U-Langevin, OAMPNet and MMNet in PyTorch. lib/detect/learned is the twin of `ULangevin`."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import torch
 from torch import Tensor, nn
@@ -20,6 +21,7 @@ _STEP_RANGE = 0.4  # and its step by e^±0.4, which keeps the step stable
 _OUTPUT_SCALE = 0.25  # keeps tanh from saturating at the first learning rate
 _STORED_EVALUATIONS = 100_000  # beyond this, activations are recomputed to save memory
 _UNCLIPPED_SHARE = 0.9
+_PRETRAINING_DISTANCES = (0.3, 3.0)  # of states from the truth, in units of σ
 
 
 def _score_network(shapes: list[tuple[int, int]]) -> nn.Sequential:
@@ -43,14 +45,65 @@ def _clip_outliers(gradient: Tensor) -> Tensor:
 
 
 class ULangevin(nn.Module):
-    """Annealed Langevin dynamics with one likelihood network per noise level."""
+    """Annealed Langevin dynamics with one likelihood network per noise level.
 
-    def __init__(self, architecture: Architecture, antennas: int, users: int) -> None:
+    If `rescaled`, a plain network reads residuals in units of σ and answers in steps of σ, so that
+    one learning rate suits all its weights. The stored weights include those factors.
+    """
+
+    def __init__(
+        self, architecture: Architecture, antennas: int, users: int, rescaled: bool = False
+    ) -> None:
         super().__init__()
         self.architecture = architecture
         self.antennas = antennas
+        self.rescaled = rescaled
         shapes = architecture.layer_shapes(users)
         self.networks = nn.ModuleList(_score_network(shapes) for _ in range(architecture.levels))
+
+    def _units(self, sigma: float) -> tuple[float, float]:
+        """What a plain network's residuals and its scores are multiplied by."""
+        return (1 / sigma, sigma / self.architecture.plain_step(sigma)) if self.rescaled else (1, 1)
+
+    def stored_weights(self) -> Iterator[Tensor]:
+        for network, sigma in zip(self.networks, self.architecture.sigmas(), strict=True):
+            first, *middle, last, bias = network.parameters()
+            per_residual, per_score = self._units(sigma)
+            first = first.clone()
+            first[:, : len(bias)] *= per_residual
+            yield from (first, *middle, per_score * last, per_score * bias)
+
+    def _score(self, network: nn.Module, sigma: float, system: Spectral, state: Tensor) -> Tensor:
+        per_residual, per_score = self._units(sigma)
+        residual = per_residual * (system.observed - system.singular * state)
+        constants = [system.outside.sqrt(), torch.full_like(system.outside, sigma)]
+        return per_score * network(torch.cat([residual, state, *constants], dim=-1))
+
+    def score_error(
+        self,
+        system: Spectral,
+        truth: Tensor,
+        noise_var: Tensor,
+        distances: Tensor,
+        directions: Tensor,
+    ) -> Tensor:
+        """How far a plain step lands from one on the closed-form score, squared, in units of σ.
+
+        That score is the Gaussian likelihood's, for a state blurred by the step's own variance.
+        `distances` [L, F, S, 1], uniform in [0, 1], and `directions` [L, F, S, 2U], standard
+        normal, place the states around the truth.
+        """
+        nearest, farthest = _PRETRAINING_DISTANCES
+        offsets = nearest * (farthest / nearest) ** distances * directions
+        singular, centre, errors = system.singular, truth @ system.basis, []
+        for network, sigma, offset in zip(
+            self.networks, self.architecture.sigmas(), offsets, strict=True
+        ):
+            state, step = centre + sigma * offset, self.architecture.plain_step(sigma)
+            variance = noise_var / (2 * system.gain) + step * singular**2
+            exact = singular * (system.observed - singular * state) / variance
+            errors.append((self._score(network, sigma, system, state) - exact) * (step / sigma))
+        return torch.stack(errors).square().mean()
 
     def forward(self, system: Spectral, levels: Tensor, start: Tensor, draws: Tensor) -> Tensor:
         """Each level's estimate of the symbols, [L, F, S, 2U].
@@ -91,12 +144,10 @@ class ULangevin(nn.Module):
         state: Tensor,
         noise: Tensor,
     ) -> Tensor:
-        step = self.architecture.step_size * (sigma / self.architecture.sigma_last) ** 2
+        step = self.architecture.plain_step(sigma)
         spread = math.sqrt(2 * step * self.architecture.temperature)
-        constants = [system.outside.sqrt(), torch.full_like(system.outside, sigma)]
         for draw in noise:
-            residual = system.observed - system.singular * state
-            likelihood = network(torch.cat([residual, state, *constants], dim=-1))
+            likelihood = self._score(network, sigma, system, state)
             prior = self._prior_pull(system, levels, state, sigma) / sigma**2
             state = state + step * (likelihood + prior) + spread * draw
         return state

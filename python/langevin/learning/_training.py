@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Trains U-Langevin, OAMPNet or MMNet end to end. Needs PyTorch."""
+"""The training loop and its checkpoints. Needs PyTorch."""
 
 from __future__ import annotations
 
@@ -19,14 +19,10 @@ except ImportError as error:
         "training needs PyTorch: install the 'train' extra, or run 'pip install torch'"
     ) from error
 
-from .._constellation import Constellation
 from .._files import PathLike, atomic_output, check_output
 from ..simulation._settings import check_same_settings
-from ..simulation.channels import noise_variance
-from . import baselines
-from ._networks import Baseline, ULangevin
+from ._objectives import make_objective
 from ._recipe import Recipe
-from ._spectral import Spectral, axis_levels, decompose, to_real
 
 CHECKPOINT_VERSION = 1
 _MAX_GRADIENT_NORM = 0.01  # so low that no batch outweighs the others
@@ -51,42 +47,14 @@ class Trainer:
         self.recipe = recipe
         self.device = _open_device(device)
         self.losses: list[float] = []
-        channels = recipe.channels
-        self._points = np.sort_complex(Constellation(recipe.modulation).points)
-        self._levels = self._tensor(axis_levels([self._points] * channels.users))
         torch.manual_seed(recipe.seed)
-        self.model = (
-            Baseline(recipe.method)
-            if recipe.architecture is None
-            else ULangevin(recipe.architecture, channels.antennas, channels.users)
-        ).to(self.device)
+        self.objective = make_objective(recipe, self.device)
+        self.model = self.objective.model.to(self.device)
         self._optimiser = torch.optim.Adam(self.model.parameters(), foreach=True)
 
-    def _tensor(self, array: np.ndarray) -> torch.Tensor:
-        return torch.as_tensor(array, dtype=torch.float32, device=self.device)
-
     def loss(self, iteration: int) -> torch.Tensor:
-        """The squared error per symbol, averaged over levels, on the batch of `iteration`."""
-        recipe, channels = self.recipe, self.recipe.channels
-        rng = np.random.default_rng([recipe.seed, iteration])
-        batch = (recipe.batch, recipe.symbols)
-        H = channels.draw(rng, recipe.batch)
-        x = rng.choice(self._points, (*batch, channels.users))
-        snr_db = rng.uniform(*recipe.snr_db, (recipe.batch, 1, 1))
-        noise_var = noise_variance(0, channels.antennas, channels.users) * 10 ** (-snr_db / 10)
-        noise = np.sqrt(noise_var) * recipe.noise.draw(rng, *batch, channels.antennas)
-        system = Spectral(*map(self._tensor, decompose(H, x @ H.transpose(0, 2, 1) + noise)))
-        truth = self._tensor(to_real(x))
-        if recipe.architecture is None:
-            estimates = self.model(system, self._levels, self._tensor(noise_var), channels.antennas)
-        else:
-            generator = torch.Generator(self.device).manual_seed(int(rng.integers(2**63)))
-            random = {"generator": generator, "device": self.device}
-            steps = (recipe.architecture.levels, recipe.architecture.steps_per_level)
-            start = 2 * torch.rand(truth.shape, **random) - 1
-            draws = torch.randn((*steps, *truth.shape), **random)
-            estimates = self.model(system, self._levels, start, draws)
-        return 2 * (estimates - truth).square().mean()
+        """On the batch of `iteration`, which depends on nothing but the seed."""
+        return self.objective.loss(np.random.default_rng([self.recipe.seed, iteration]), iteration)
 
     def step(self) -> None:
         iteration = len(self.losses)
@@ -104,15 +72,6 @@ class Trainer:
         if norm.isfinite():
             self._optimiser.step()
         self.losses.append(loss.item())
-
-    def encode_model(self) -> bytes:
-        recipe, channels = self.recipe, self.recipe.channels
-        arrays = [parameter.detach().cpu().numpy() for parameter in self.model.parameters()]
-        if recipe.architecture is None:
-            return baselines.encode(recipe.method, arrays[0])
-        return recipe.architecture.encode(
-            channels.antennas, channels.users, recipe.modulation, arrays
-        )
 
     def save_checkpoint(self, path: Path) -> None:
         arrays = {}
@@ -137,7 +96,7 @@ class Trainer:
                 self._check_checkpoint(int(saved["format_version"]), str(saved["recipe"]))
                 self.losses = saved["losses"].tolist()
                 for name, parameter in self.model.named_parameters():
-                    parameter.data.copy_(self._tensor(saved[name]))
+                    parameter.data.copy_(torch.as_tensor(saved[name]))
                     if f"{name}:step" in saved:
                         self._optimiser.state[parameter] = {
                             moment: torch.as_tensor(saved[f"{name}:{moment}"])
@@ -183,9 +142,9 @@ def train(
     saved_at = time.monotonic()
     torch.set_flush_denormal(True)  # the denoiser's tails would otherwise slow the CPU
     try:
-        while len(trainer.losses) < recipe.iterations:
+        while len(trainer.losses) < recipe.total_iterations:
             trainer.step()
-            if not report(trainer.losses) and len(trainer.losses) < recipe.iterations:
+            if not report(trainer.losses) and len(trainer.losses) < recipe.total_iterations:
                 trainer.save_checkpoint(checkpoint)
                 return trainer.losses
             if time.monotonic() - saved_at >= checkpoint_seconds:
@@ -194,6 +153,6 @@ def train(
     finally:
         torch.set_flush_denormal(False)
     with atomic_output(out) as partial:
-        partial.write_bytes(trainer.encode_model())
+        partial.write_bytes(trainer.objective.encode_model())
     checkpoint.unlink(missing_ok=True)
     return trainer.losses

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from .channels import ChannelBank, ChannelModel, Channels
 _KRONECKER = ChannelModel("kronecker", 64, 32, rho=0.6)
 _KRONECKER_TITLE = "Kronecker 64×32, 16-QAM"
 _KRONECKER_SNRS = (16, 17, 18, 19)
+_SMALL = ChannelModel("kronecker", 16, 8, rho=0.6)
+_SMALL_TITLE = "Kronecker 16×8, 16-QAM"
+_SMALL_SNRS = (14, 16, 18, 20)
 _PAPER = "Langevin, paper"
 _DETECTORS = {
     "MMSE": Contender("mmse"),
@@ -136,6 +140,30 @@ def _wrong_noise() -> Chart:
     return Chart(f"Wrong noise variance: {_KRONECKER_TITLE}", points)
 
 
+def _small() -> Chart:
+    """The size of the shipped RE-MIMO and plain U-Langevin, so every detector of the paper runs."""
+    contenders = _all_but("K-best 64") | {
+        "RE-MIMO": Contender("re-mimo"),
+        "U-Langevin, plain": Contender("u-langevin-plain", noise=None),
+    }
+    return Chart(_SMALL_TITLE, _against_snr(_SMALL, _SMALL_SNRS, contenders))
+
+
+def _small_wrong_noise() -> Chart:
+    misinformed = {
+        "MMSE": Contender("mmse"),
+        _PAPER: Contender("paper", {"trajectories": 10}),
+        "OAMPNet": Contender("oampnet"),
+        "RE-MIMO": Contender("re-mimo"),
+    }
+    contenders = {
+        f"{label}, told 0.15 σ": replace(contender, noise=0.15)
+        for label, contender in misinformed.items()
+    } | {"U-Langevin, plain": Contender("u-langevin-plain", noise=None)}
+    points = _against_snr(_SMALL, _SMALL_SNRS, contenders)
+    return Chart(f"Wrong noise variance: {_SMALL_TITLE}", points)
+
+
 def _stored(
     origin: str, modulation: str, snrs: Sequence[float], contenders: Mapping[str, Contender]
 ) -> Callable[[ChannelBank], Chart]:
@@ -160,6 +188,8 @@ SIMULATED: dict[str, Callable[[], Chart]] = {
     "imperfect-csi": _imperfect_csi,
     "line-of-sight": _line_of_sight,
     "wrong-noise": _wrong_noise,
+    "16x8": _small,
+    "16x8-wrong-noise": _small_wrong_noise,
 }
 # A name begins with the option that gives its channels.
 FROM_FILE = {

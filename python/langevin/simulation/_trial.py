@@ -18,6 +18,7 @@ from .._detect import Detector
 from .._schedule import Schedule
 from .._settings import PRESETS
 from ..coding._receive import DEFAULT_PASSES, Received, receive
+from ..learning import shipped_model
 from ._coding import Coding
 from ._tally import Errors, Tally
 from .channels import ChannelBank, Channels, Noise, add_estimation_error, noise_variance
@@ -104,6 +105,8 @@ class Contender:
             options["preset"] = Schedule.preset(preset, **changes)
         elif changes:
             raise TypeError(f"it has no setting {next(iter(changes))!r}")
+        elif self.name == "u-langevin-plain":
+            options = {"method": "u-langevin", "model": shipped_model(self.name)} | options
         else:
             options["method"] = self.name
         return options
