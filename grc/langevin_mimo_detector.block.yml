@@ -44,8 +44,8 @@ parameters:
     label: Noise Variance
     dtype: raw
     default: None
-    options: [None, "'per-antenna'", "'covariance'"]
-    option_labels: [Estimate, Estimate per antenna, Estimate covariance]
+    options: [None, "'per-antenna'", "'covariance'", "'impulsive'"]
+    option_labels: [Estimate, Estimate per antenna, Estimate covariance, Estimate impulses]
 -   id: distortion
     label: Transmitter Distortion
     dtype: raw

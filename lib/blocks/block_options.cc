@@ -85,6 +85,8 @@ disturbance to_noise(const pmt_t& value, std::size_t num_antennas)
         noise.model = model::per_antenna;
     } else if (is_word(value, "covariance")) {
         noise.model = model::covariance;
+    } else if (is_word(value, "impulsive")) {
+        noise.model = model::impulsive;
     } else if (!pmt::is_null(value)) {
         numbers values = to_numbers("noise_var", value);
         if (values.size() == 1) {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/frame_engine.h"
+#include "detect/impulsive_detection.h"
 #include "support/require.h"
 
 #include <gnuradio/langevin/detector.h>
@@ -18,6 +19,7 @@ detector::~detector() = default;
 void detector::check(const disturbance& noise) const
 {
     check_disturbance(noise, settings().num_antennas, settings().num_users);
+    check_impulsive(noise, settings());
 }
 
 statistics detector::detect(const frame& input, const disturbance& noise, const decisions& output)
@@ -33,6 +35,8 @@ statistics detector::detect(const frame& input, const disturbance& noise, const 
         return {};
     require(input.channel != nullptr && input.received != nullptr,
             "the frame's channel or received pointer is null");
+    if (noise.model == disturbance::noise_model::impulsive)
+        return detect_under_impulses(*this, input, output);
     return d_impl->detect_frame(input, noise, output);
 }
 

@@ -171,6 +171,8 @@ whitener::whitener(int num_antennas, const std::vector<constellation>& per_user)
 
 whitened_frame whitener::apply(const frame& input, const disturbance& noise, thread_pool& pool)
 {
+    require(noise.model != noise_model::impulsive,
+            "only the detector alone takes impulsive noise: decode its LLRs instead");
     const bool distorted =
         noise.estimate_distortion || std::any_of(noise.distortion.begin(),
                                                  noise.distortion.end(),

@@ -122,7 +122,8 @@ void bind_settings(py::module_& m)
     py::enum_<disturbance::noise_model>(m, "noise_model")
         .value("white", disturbance::noise_model::white)
         .value("per_antenna", disturbance::noise_model::per_antenna)
-        .value("covariance", disturbance::noise_model::covariance);
+        .value("covariance", disturbance::noise_model::covariance)
+        .value("impulsive", disturbance::noise_model::impulsive);
 
     py::class_<disturbance>(m, "disturbance")
         .def(py::init<>())

@@ -144,6 +144,7 @@ def detect(
         y: received vectors [F, S, R]; for one channel [S, R] or [R].
         noise_var: variance of one complex sample of z: a number, one per antenna [R], or the
             covariance [R, R]. None, "per-antenna" and "covariance" estimate those from the data.
+            "impulsive" finds samples that an impulse has hit, and weights them down.
         modulation: bpsk, qpsk, 16qam, 64qam, 256qam, a `Constellation` or a GNU Radio
             constellation; or one of those per user.
         method: langevin, zf, mmse, ep, vblast, kbest, ml, u-langevin, re-mimo, oampnet or mmnet.

@@ -53,7 +53,7 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
         )
 
     def set_noise_var(self, noise_var: Any) -> None:
-        """A variance, one per antenna, a covariance, or None, "per-antenna" or "covariance"."""
+        """A variance, one per antenna, a covariance, None, or a model to estimate: see `detect`."""
         self._set_noise(make_disturbance(noise_var, None))
 
     def set_distortion(self, distortion: Any) -> None:

@@ -25,6 +25,7 @@ Distortion = ArrayLike | str | None
 _ESTIMATED_NOISE = {
     "per-antenna": _native.noise_model.per_antenna,
     "covariance": _native.noise_model.covariance,
+    "impulsive": _native.noise_model.impulsive,
 }
 
 
@@ -78,7 +79,7 @@ def make_disturbance(noise_var: NoiseVar = None, distortion: Distortion = None) 
         if noise_var not in _ESTIMATED_NOISE:
             raise ValueError(
                 f"unknown noise_var {noise_var!r}: to estimate the noise, give None (white), "
-                "'per-antenna' or 'covariance'"
+                "'per-antenna', 'covariance' or 'impulsive'"
             )
         bound.model = _ESTIMATED_NOISE[noise_var]
     elif noise_var is not None:

@@ -10,7 +10,8 @@ namespace gr::langevin {
 /// What disturbs y = H (x + e) + z: receiver noise z and transmitter distortion e.
 /// Whatever a model needs and is not given is estimated from each frame.
 struct disturbance {
-    enum class noise_model { white, per_antenna, covariance };
+    /// impulsive: white, but for some samples with far more. It is always estimated.
+    enum class noise_model { white, per_antenna, covariance, impulsive };
 
     noise_model model = noise_model::white;
     std::optional<double> noise_var;                    ///< white: complex variance

@@ -41,10 +41,11 @@ class Contender:
 
     name: str
     options: dict[str, Any] = field(default_factory=dict)
-    noise: float | None = 1.0  # told this times the true deviation; None estimates it
+    # Told this times the true deviation. None estimates white noise, and "impulsive" that kind.
+    noise: float | str | None = 1.0
 
     def __post_init__(self) -> None:
-        if self.noise is not None and not 0 <= self.noise <= 1e6:
+        if not isinstance(self.noise, str | None) and not 0 <= self.noise <= 1e6:
             raise ValueError(f"noise must be 'estimate' or from 0 to 1e6, not {self.noise}")
 
     @classmethod
@@ -58,8 +59,12 @@ class Contender:
                 raise ValueError(f"detector {text!r}: write {key}=VALUE")
             options[key] = Path(value).resolve() if key == "model" else _parse_value(value)
         noise = options.pop("noise", 1.0)
+        if noise == "impulsive":
+            return cls(name, options, noise)
         if isinstance(noise, str) and noise != "estimate":
-            raise ValueError(f"detector {text!r}: noise must be 'estimate' or a number")
+            raise ValueError(
+                f"detector {text!r}: noise must be 'impulsive', 'estimate' or a number"
+            )
         return cls(name, options, None if noise == "estimate" else float(noise))
 
     def make_detector(self, link: Link, seed: int = 0, threads: int = 1) -> Detector:
@@ -111,8 +116,8 @@ class Contender:
             options["method"] = self.name
         return options
 
-    def noise_var(self, link: Link) -> float | None:
-        return None if self.noise is None else self.noise**2 * link.noise_var
+    def noise_var(self, link: Link) -> float | str | None:
+        return self.noise if isinstance(self.noise, str | None) else self.noise**2 * link.noise_var
 
 
 @dataclass(frozen=True)
