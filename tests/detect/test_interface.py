@@ -80,7 +80,7 @@ def test_large_sizes_work(antennas, users, channels):
         ({"noise_var": np.nan}, "noise.*nan"),
         ({"modulation": "8psk"}, "unknown modulation '8psk'"),
         ({"modulation": ["qpsk"] * 2}, "2 modulations for 3 users"),
-        ({"method": "ep"}, "unknown method 'ep'"),
+        ({"method": "guess"}, "unknown method 'guess'"),
         ({"preset": "slow"}, "unknown preset 'slow'"),
         ({"threads": -1}, "threads.*-1"),
         ({"width": 0}, "width.* 0"),
