@@ -68,13 +68,14 @@ void code_blocks::forget_feedback()
     d_has_prior = std::count(d_ok.begin(), d_ok.end(), 1) > 0;
 }
 
-code_blocks::backlog code_blocks::waiting(const std::vector<std::uint8_t>& wanted) const
+code_blocks::backlog code_blocks::waiting(const std::vector<std::uint8_t>& present) const
 {
     backlog left;
     auto first = d_ok.begin();
     for (int user = 0; user < d_users; ++user, first += d_per_user) {
-        const int blocks =
-            wanted[user] ? static_cast<int>(std::count(first, first + d_per_user, 0)) : 0;
+        const int blocks = (present.empty() || present[user])
+                               ? static_cast<int>(std::count(first, first + d_per_user, 0))
+                               : 0;
         left.blocks += blocks;
         left.users += blocks > 0;
     }
@@ -82,7 +83,7 @@ code_blocks::backlog code_blocks::waiting(const std::vector<std::uint8_t>& wante
 }
 
 int code_blocks::decode(const float* llr,
-                        const std::vector<std::uint8_t>& wanted,
+                        const std::vector<std::uint8_t>& present,
                         bool feed_back,
                         thread_pool& pool)
 {
@@ -92,7 +93,8 @@ int code_blocks::decode(const float* llr,
     d_open.clear();
     for (int index = 0; index < d_per_user; ++index)
         for (int user = 0; user < d_users; ++user)
-            if (const open_block block{ user, index, 0 }; wanted[user] && !decoded(block))
+            if (const open_block block{ user, index, 0 };
+                (present.empty() || present[user]) && !decoded(block))
                 d_open.push_back(block);
 
     // Neighbouring users share the cache lines of a frame, so a thread takes a few.

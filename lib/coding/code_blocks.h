@@ -28,10 +28,11 @@ public:
 
     /// Forgets the last frame.
     void start(std::int64_t positions);
-    /// Decodes the blocks of the `wanted` users [U] that have not yet; returns how many do now.
-    /// `llr` is [position][U][bit]. The blocks that fail change `prior` only if they `feed_back`.
+    /// Decodes the blocks of the `present` users (as in systems) that have not yet; returns how
+    /// many do now. `llr` is [position][U][bit]. The blocks that fail change `prior` only if they
+    /// `feed_back`.
     int decode(const float* llr,
-               const std::vector<std::uint8_t>& wanted,
+               const std::vector<std::uint8_t>& present,
                bool feed_back,
                thread_pool& pool);
 
@@ -43,7 +44,7 @@ public:
         int users = 0;
     };
     /// What has not decoded, of these users.
-    backlog waiting(const std::vector<std::uint8_t>& wanted) const;
+    backlog waiting(const std::vector<std::uint8_t>& present) const;
 
     int per_user() const { return d_per_user; }
     /// Whether a block covers the position.

@@ -65,15 +65,13 @@ public:
 
     int decode(const float* llr, const std::vector<std::uint8_t>& present)
     {
-        want(present);
-        return d_blocks.decode(llr, d_wanted, false, d_pool);
+        return d_blocks.decode(llr, present, false, d_pool);
     }
 
     loop_counts run(const systems& input, const prepared_systems* prepared, std::uint64_t number)
     {
-        want(input.present);
         loop_counts counts;
-        if (d_blocks.waiting(d_wanted).blocks == 0)
+        if (d_blocks.waiting(input.present).blocks == 0)
             return counts;
         d_blocks.forget_feedback();
         d_llr.assign(d_blocks.prior().size(), 0);
@@ -93,9 +91,9 @@ public:
                 counts.trajectory_steps +=
                     detect(*prepared, kernels::derive_seed(number, counts.passes));
             }
-            const int decoded = d_blocks.decode(d_llr.data(), d_wanted, d_passes > 1, d_pool);
+            const int decoded = d_blocks.decode(d_llr.data(), input.present, d_passes > 1, d_pool);
             counts.decoded += decoded;
-            const code_blocks::backlog left = d_blocks.waiting(d_wanted);
+            const code_blocks::backlog left = d_blocks.waiting(input.present);
             const pass_kind next =
                 planner.next({ decoded, left.blocks, d_blocks.certainty() }, may_detect(left));
             // Propagation that fails has grown too sure of itself, and would mislead a search.
@@ -108,12 +106,6 @@ public:
     const code_blocks& blocks() const { return d_blocks; }
 
 private:
-    void want(const std::vector<std::uint8_t>& present)
-    {
-        d_wanted = present;
-        d_wanted.resize(d_detector.settings().num_users, 1);
-    }
-
     bool may_detect(const code_blocks::backlog& left) const
     {
         const detector_settings& settings = d_detector.settings();
@@ -145,7 +137,6 @@ private:
     bool d_propagates;
     prepared_systems d_prepared;
     std::vector<float> d_llr;
-    std::vector<std::uint8_t> d_wanted;
 };
 
 decoding_loop::decoding_loop(const detector_settings& settings,
@@ -175,6 +166,11 @@ loop_counts decoding_loop::run(const systems& input, std::uint64_t number)
 loop_counts decoding_loop::run(const prepared_systems& input, std::uint64_t number)
 {
     return d_impl->run(input.source(), &input, number);
+}
+
+bool decoding_loop::is_done(const std::vector<std::uint8_t>& present) const
+{
+    return blocks().waiting(present).blocks == 0;
 }
 
 const code_blocks& decoding_loop::blocks() const { return d_impl->blocks(); }

@@ -37,6 +37,7 @@ public:
     loop_counts run(const systems& input, std::uint64_t number);
     loop_counts run(const prepared_systems& input, std::uint64_t number);
 
+    bool is_done(const std::vector<std::uint8_t>& present) const;
     const code_blocks& blocks() const;
 
 private:

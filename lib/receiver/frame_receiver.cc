@@ -4,6 +4,7 @@
 #include "detect/system_detector.h"
 #include "receiver/diagnosis/diagnosis.h"
 #include "receiver/ofdm/demodulator.h"
+#include "receiver/packets/packet_stage.h"
 #include "receiver/system_builder.h"
 
 #include <chrono>
@@ -49,6 +50,12 @@ public:
           decider(settings.detector),
           doubts(static_cast<std::size_t>(shape.symbols) * shape.subcarriers * shape.users)
     {
+        if (settings.packets)
+            packets.emplace(*settings.packets,
+                            decider.settings(),
+                            std::int64_t{ shape.symbols } * shape.subcarriers,
+                            settings.passes,
+                            settings.refinements);
     }
 
     void estimate(const void* samples, sample_type type, stopwatch& watch)
@@ -61,18 +68,26 @@ public:
         watch.lap(times.tracking);
     }
 
-    void decide(std::uint64_t number, const frame_outputs& output)
+    /// Returns where the decisions went. Without feedback, packets rest on this one's LLRs.
+    decisions decide(std::uint64_t number, const frame_outputs& output)
     {
-        const int vectors = shape.symbols * shape.subcarriers;
         decisions decided = output.decided;
-        if (output.packets.ok != nullptr && decided.llr == nullptr) {
-            llrs.resize(static_cast<std::size_t>(vectors) * decider.bits_per_vector());
+        if (decodes(output) && decided.indices == nullptr) {
+            labels.resize(doubts.size());
+            decided.indices = labels.data();
+        }
+        if (decodes(output) && decided.llr == nullptr && settings.passes == 1) {
+            llrs.resize(doubts.size() * settings.packets->bits_per_symbol());
             decided.llr = llrs.data();
         }
         report.counts =
             decider.detect(stages.systems(), nullptr, decided, number, { doubts.data(), nullptr });
-        if (output.packets.ok != nullptr && settings.packets)
-            read_packets(*settings.packets, decided.llr, vectors, shape.users, output.packets);
+        return decided;
+    }
+
+    bool decodes(const frame_outputs& output) const
+    {
+        return packets && output.packets.ok != nullptr;
     }
 
     void write_estimates(const frame_outputs& output)
@@ -92,6 +107,8 @@ public:
     system_builder stages;
     system_detector decider;
     std::vector<float> doubts;
+    std::optional<packet_stage> packets;
+    std::vector<std::uint8_t> labels;
     std::vector<float> llrs;
     frame_report report;
     stage_times times;
@@ -117,9 +134,17 @@ const frame_report& frame_receiver::detect(const void* samples,
     impl& self = *d_impl;
     stopwatch watch;
     self.estimate(samples, type, watch);
-    self.decide(number, output);
+    const decisions decided = self.decide(number, output);
     self.write_estimates(output);
     diagnose(self.shape, self.stages, self.doubts.data(), self.report);
+    if (self.decodes(output))
+        self.packets->decode(self.stages,
+                             { decided.indices,
+                               self.doubts.data(),
+                               decided.llr,
+                               self.report.counts.trajectory_steps,
+                               number },
+                             output.packets);
     watch.lap(self.times.detection);
     return self.report;
 }

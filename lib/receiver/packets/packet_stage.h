@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "coding/decoding_loop.h"
+#include "coding/packets.h"
+#include "receiver/system_builder.h"
+
+namespace gr::langevin {
+
+/// What the detector made of a frame, by [S][K].
+struct detected_frame {
+    const std::uint8_t* labels;
+    const float* doubt;
+    const float* llr; ///< or null
+    std::int64_t trajectory_steps;
+    std::uint64_t number;
+};
+
+/// From a detected frame to packets. Those that decode sharpen the estimates, and the others are
+/// then tried again.
+class packet_stage
+{
+public:
+    /// Throws std::invalid_argument if the format does not suit the frames or the constellations.
+    packet_stage(const packet_format& format,
+                 const detector_settings& settings,
+                 std::int64_t vectors,
+                 int passes,
+                 int refinements);
+
+    void
+    decode(system_builder& stages, const detected_frame& detected, const packet_outputs& output);
+
+private:
+    int decode_decisions(const detected_frame& detected, const std::vector<std::uint8_t>& present);
+    void sharpen(system_builder& stages);
+
+    packet_format d_format;
+    std::vector<constellation> d_constellations; ///< of unit energy, one each
+    std::int64_t d_vectors;
+    bool d_feedback;
+    int d_refinements;
+    decoding_loop d_loop;
+    std::vector<float> d_llr;
+    std::vector<sample> d_points;
+};
+
+} // namespace gr::langevin
