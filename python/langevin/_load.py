@@ -88,13 +88,4 @@ def blocks_on_demand(
     return get, lambda: sorted({*present, *(modules if has_radio() else ())})
 
 
-def _from_radio(name: str) -> Any:
-    # Tools probe every loaded module for private and special names.
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return getattr(load_radio(), name)
-
-
-_core = _load_core()
-_core.__getattr__ = _from_radio
-version: str = _core.__version__
+version: str = _load_core().__version__
