@@ -43,12 +43,22 @@ parameters:
     label: Refinements
     dtype: int
     default: '8'
+-   id: packets
+    label: Packet Format
+    dtype: raw
+    default: None
+    hide: ${ 'none' if packets else 'part' }
+-   id: passes
+    label: Decoder Passes
+    dtype: int
+    default: '8'
+    hide: ${ 'part' if packets else 'all' }
 -   id: num_outputs
     label: Outputs
     dtype: int
     default: '1'
     options: ['0', '1', '2', '3']
-    option_labels: [Messages only, Labels, Labels and points, 'Labels, points and LLRs']
+    option_labels: [Messages only, Labels, Labels and points, 'Labels, points and a third']
     hide: part
 -   id: points
     label: Points
@@ -57,6 +67,13 @@ parameters:
     options: [points, equalized]
     option_labels: [Decided, Equalised]
     hide: ${ 'all' if num_outputs < 2 else 'part' }
+-   id: third
+    label: Third Output
+    dtype: enum
+    default: llr
+    options: [llr, valid]
+    option_labels: [LLRs, Valid flags]
+    hide: ${ 'all' if num_outputs < 3 else 'part' }
 -   id: labelling
     label: Labelling
     category: Tuning
@@ -127,10 +144,10 @@ outputs:
     dtype: complex
     vlen: ${ layout.num_vectors * layout.num_users }
     hide: ${ num_outputs < 2 }
--   label: llr
-    dtype: float
+-   label: llr/valid
+    dtype: ${ 'float' if third == 'llr' else 'byte' }
     vlen: >-
-        ${ layout.num_vectors * sum(
+        ${ layout.num_users if third == 'valid' else layout.num_vectors * sum(
         {'bpsk': 1, 'qpsk': 2, '16qam': 4, '64qam': 6, '256qam': 8}.get(each, 1)
         if isinstance(each, str)
         else each.bits_per_symbol() if callable(each.bits_per_symbol) else each.bits_per_symbol
@@ -140,6 +157,10 @@ outputs:
 -   domain: message
     id: statistics
     optional: true
+-   domain: message
+    id: packets
+    optional: true
+    hide: ${ not packets }
 
 asserts:
 - ${ hasattr(layout, 'tones') }
@@ -149,6 +170,8 @@ asserts:
 - ${ not isinstance(modulation, (list, tuple)) or len(modulation) == layout.num_users }
 - ${ 0 <= refinements <= 100 }
 - ${ 0 <= num_outputs <= 3 }
+- ${ packets is None or hasattr(packets, 'max_payload') }
+- ${ passes >= 1 }
 - ${ budget >= 0 }
 - ${ width >= 1 }
 - ${ 0 <= threads <= 1024 }
@@ -159,7 +182,8 @@ templates:
     make: |-
         receiver.uplink_receiver(
             ${layout}, ${num_antennas}, ${modulation}, sample_type=${sample_type},
-            refinements=${refinements}, outputs=('labels', '${points}', 'llr'),
+            refinements=${refinements}, outputs=('labels', '${points}', '${third}'),
+            packets=${packets}, passes=${passes},
             method=${method}, preset=${preset}, labelling=${labelling}, screening=${screening},
             budget=${budget}, width=${width}, node_limit=${node_limit}, model=${model} or None,
             threads=${threads}, seed=${seed})
@@ -177,11 +201,15 @@ documentation: |-
     labels: byte [S][K][U]; 0 for a user who is absent.
     points: complex [S][K][U], either decided or equalised (unbiased MMSE, for constellation plots).
     llr: float [S][K][bits of all users], user by user, high bit first. Positive means 1; an absent user has 0.
+    valid: byte [U], 0 for a user who is absent.
+    packets: each good packet as a PDU, with its user, frame, packet and rx_time. A PDU Filter picks one user.
     settings: a dictionary or a (key . value) pair with refinements, preset, modulation, method or budget. A tag named "settings" does the same from exactly its frame on. A bad one is logged and ignored.
     statistics: a dictionary per frame, with each user's valid and estimated_ser, notes on what is wrong, and the measurements. While it is not connected, each kind of note is logged once.
 
     Layout: a Frame Layout variable.
     Refinements: the most rounds of re-estimation from soft decisions; 0 is fastest.
+    Packet Format: a variable of that kind, to decode what Uplink Clients send.
+    Decoder Passes: between detector and decoder; 1 is no feedback.
     The other parameters are those of the MIMO Detector.
 
 file_format: 1

@@ -220,9 +220,10 @@ private:
         for (tag_t& tag : d_tags) {
             if (pmt::eq(tag.key, d_settings_key))
                 apply(tag.value, when::at_this_frame);
-            tag.offset = this->nitems_written(0) + items.index;
-            for (std::size_t port = 0; port < items.outputs.size(); port++)
+            for (std::size_t port = 0; port < items.outputs.size(); port++) {
+                tag.offset = this->nitems_written(port) + items.index;
                 this->add_item_tag(port, tag);
+            }
         }
     }
 

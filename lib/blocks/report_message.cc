@@ -70,14 +70,11 @@ void report_totals::add(const frame_report& report)
 pmt::pmt_t report_totals::message() const
 {
     std::vector<float> mean_ser(d_valid.size(), 1);
-    pmt::pmt_t valid = pmt::make_vector(d_valid.size(), pmt::PMT_NIL);
-    for (std::size_t user = 0; user < d_valid.size(); user++) {
-        pmt::vector_set(valid, user, pmt::from_long(d_valid[user]));
+    for (std::size_t user = 0; user < d_valid.size(); user++)
         if (d_valid[user] > 0)
             mean_ser[user] = static_cast<float>(d_ser[user] / static_cast<double>(d_valid[user]));
-    }
     pmt::pmt_t message = pmt::dict_delete(statistics_message(d_counts), pmt::mp("noise_var"));
-    put(message, "valid", valid);
+    put(message, "valid", integers(d_valid));
     put(message, "estimated_ser", floats(mean_ser));
     put(message, "refinements", pmt::from_long(d_refinements));
     put(message, "lost_packets", pmt::from_long(d_lost_packets));

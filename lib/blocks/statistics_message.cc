@@ -24,6 +24,14 @@ constexpr std::initializer_list<counter> counters{
 
 } // namespace
 
+pmt::pmt_t integers(const std::vector<std::int64_t>& values)
+{
+    pmt::pmt_t result = pmt::make_vector(values.size(), pmt::PMT_NIL);
+    for (std::size_t index = 0; index < values.size(); index++)
+        pmt::vector_set(result, index, pmt::from_long(values[index]));
+    return result;
+}
+
 pmt::pmt_t statistics_message(const statistics& counts)
 {
     pmt::pmt_t message = pmt::make_dict();

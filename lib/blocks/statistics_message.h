@@ -11,6 +11,9 @@ inline void put(pmt::pmt_t& dictionary, const std::string& key, const pmt::pmt_t
     dictionary = pmt::dict_add(dictionary, pmt::intern(key), value);
 }
 
+/// A plain vector, as Python cannot convert a uniform one of 64-bit integers.
+pmt::pmt_t integers(const std::vector<std::int64_t>& values);
+
 pmt::pmt_t statistics_message(const statistics& counts);
 
 /// Adds the counts of `frame` to `totals`, and replaces its noise variance.

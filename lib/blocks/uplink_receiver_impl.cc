@@ -2,6 +2,7 @@
 #include <gnuradio/langevin/uplink_receiver.h>
 
 #include "blocks/detecting_block.h"
+#include "blocks/packet_buffer.h"
 #include "blocks/receiver_ports.h"
 #include "blocks/report_message.h"
 #include "receiver/frame_receiver.h"
@@ -19,11 +20,21 @@ int port_of(const port_list& ports, receiver_output output)
     return static_cast<int>(std::find(ports.begin(), ports.end(), output) - ports.begin());
 }
 
-std::shared_ptr<frame_receiver> make_core(const frame_shape& shape, const block_options& options)
+std::shared_ptr<frame_receiver>
+make_core(const frame_shape& shape, const uplink_settings& fixed, const block_options& options)
 {
+    for (const constellation& points : options.settings.constellations)
+        if (fixed.packets)
+            require(points.bits_per_symbol() == fixed.packets->bits_per_symbol(),
+                    "the packet format is for ",
+                    fixed.packets->bits_per_symbol(),
+                    " bits per symbol, but the modulation has ",
+                    points.bits_per_symbol());
     receiver_settings settings;
     settings.detector = options.settings;
     settings.refinements = options.refinements.value();
+    settings.packets = fixed.packets;
+    settings.passes = fixed.passes;
     return std::make_shared<frame_receiver>(shape, settings);
 }
 
@@ -32,6 +43,15 @@ int output_bytes(receiver_output output, const frame_receiver& core)
     const frame_shape& shape = core.shape();
     const auto per_vector = [&](const char* port, int length, int element_bytes) {
         return item_bytes(port, { shape.symbols, shape.subcarriers, length }, element_bytes);
+    };
+    const auto per_packet = [&](const char* port, int element_bytes) {
+        const auto& format = core.settings().packets;
+        if (!format)
+            throw std::invalid_argument(std::string("the output ") + port +
+                                        " needs a packet format");
+        const int packets = format->packets_in(std::int64_t{ shape.symbols } * shape.subcarriers);
+        const int length = output == receiver_output::payloads ? format->max_payload() : 1;
+        return item_bytes(port, { packets, shape.users, length }, element_bytes);
     };
     switch (output) {
     case receiver_output::labels:
@@ -45,6 +65,12 @@ int output_bytes(receiver_output output, const frame_receiver& core)
         return shape.users;
     case receiver_output::estimated_ser:
         return item_bytes("estimated_ser", { shape.users }, sizeof(float));
+    case receiver_output::payloads:
+        return per_packet("payloads", sizeof(std::uint8_t));
+    case receiver_output::lengths:
+        return per_packet("lengths", sizeof(std::int32_t));
+    case receiver_output::packet_ok:
+        return per_packet("packet_ok", sizeof(std::uint8_t));
     }
     throw std::invalid_argument("unknown output");
 }
@@ -72,11 +98,14 @@ public:
           detecting_block(
               initial, settings.labelling, 0, port_of(settings.outputs, receiver_output::llr)),
           d_shape(initial.core->shape()),
-          d_samples(settings.samples),
-          d_ports(settings.outputs),
-          d_tag_statistics(settings.tag_statistics),
+          d_fixed(settings),
           d_totals(d_shape.users)
     {
+        if (settings.packets)
+            d_packets.emplace(*settings.packets,
+                              std::int64_t{ d_shape.symbols } * d_shape.subcarriers,
+                              d_shape.users);
+        message_port_register_out(d_packet_port);
     }
 
     void set_refinements(int refinements) override
@@ -88,7 +117,7 @@ public:
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
         run_frame(0, inputs, outputs);
-        if (d_tag_statistics && !outputs.empty())
+        if (d_fixed.tag_statistics && !outputs.empty())
             guarded(*d_logger, "frame not tagged", [&] {
                 add_item_tag(0, nitems_written(0), pmt::mp("statistics"), describe_frame());
             });
@@ -98,31 +127,55 @@ public:
 private:
     std::shared_ptr<frame_receiver> build(const block_options& options) const override
     {
-        return make_core(d_shape, options);
+        return make_core(d_shape, d_fixed, options);
     }
 
     void detect(const configured<frame_receiver>& setup, const frame_items& items) override
     {
-        const auto port = [&](receiver_output output) { return port_of(d_ports, output); };
+        const auto port = [&](receiver_output output) { return port_of(d_fixed.outputs, output); };
         frame_outputs output;
         output.decided.indices = items.output<std::uint8_t>(port(receiver_output::labels));
         output.decided.symbols = items.output<sample>(port(receiver_output::points));
         output.decided.llr = items.output<float>(port(receiver_output::llr));
         output.equalized = items.output<sample>(port(receiver_output::equalized));
-        d_report = setup.core->detect(items.input<char>(0), d_samples, items.number, output);
+        if (d_packets)
+            output.packets = d_packets->outputs();
+        d_report = setup.core->detect(items.input<char>(0), d_fixed.samples, items.number, output);
 
-        if (auto* valid = items.output<std::uint8_t>(port(receiver_output::valid)))
-            std::copy(d_report.valid.begin(), d_report.valid.end(), valid);
-        if (auto* rates = items.output<float>(port(receiver_output::estimated_ser)))
-            std::copy(d_report.estimated_ser.begin(), d_report.estimated_ser.end(), rates);
+        const auto copy = [&](const auto& values, receiver_output name) {
+            if (auto* item = items.output<std::decay_t<decltype(values[0])>>(port(name)))
+                std::copy(values.begin(), values.end(), item);
+        };
+        copy(d_report.valid, receiver_output::valid);
+        copy(d_report.estimated_ser, receiver_output::estimated_ser);
+        if (d_packets) {
+            copy(d_packets->payloads, receiver_output::payloads);
+            copy(d_packets->lengths, receiver_output::lengths);
+            copy(d_packets->ok, receiver_output::packet_ok);
+            publish(*d_packets, items.number);
+        }
         log_new_notes(items.number);
+    }
+
+    void publish(const packet_buffer& packets, std::uint64_t number)
+    {
+        if (pmt::is_null(message_subscribers(d_packet_port)))
+            return;
+        pmt::pmt_t metadata = pmt::make_dict();
+        put(metadata, "frame", pmt::from_uint64(number));
+        std::vector<tag_t> times;
+        get_tags_in_range(times, 0, number, number + 1, pmt::mp("rx_time"));
+        for (const tag_t& time : times)
+            put(metadata, "rx_time", time.value);
+        for (const pmt::pmt_t& pdu : packets.pdus(metadata))
+            message_port_pub(d_packet_port, pdu);
     }
 
     /// A fault must not pass in silence just because nobody reads the statistics.
     void log_new_notes(std::uint64_t number)
     {
         for (const note& fault : d_report.notes)
-            if (!d_totals.has_seen(fault) && !statistics_wanted() && !d_tag_statistics)
+            if (!d_totals.has_seen(fault) && !statistics_wanted() && !d_fixed.tag_statistics)
                 d_logger->warn("frame {:d}: {:s}", number, fault.text);
     }
 
@@ -136,14 +189,33 @@ private:
             std::int64_t{ d_shape.symbols } * d_shape.subcarriers;
     }
 
-    void add_frame_to_totals() override { d_totals.add(d_report); }
-    pmt::pmt_t describe_frame() override { return d_writer.message(d_report); }
-    pmt::pmt_t describe_totals() const override { return d_totals.message(); }
+    void add_frame_to_totals() override
+    {
+        d_totals.add(d_report);
+        if (d_packets)
+            d_packets->count(d_report.valid);
+    }
+
+    pmt::pmt_t describe_frame() override
+    {
+        pmt::pmt_t message = d_writer.message(d_report);
+        if (d_packets)
+            d_packets->describe_frame(message);
+        return message;
+    }
+
+    pmt::pmt_t describe_totals() const override
+    {
+        pmt::pmt_t message = d_totals.message();
+        if (d_packets)
+            d_packets->describe_totals(message);
+        return message;
+    }
 
     const frame_shape d_shape;
-    const sample_type d_samples;
-    const port_list d_ports;
-    const bool d_tag_statistics;
+    const uplink_settings d_fixed; ///< What may change is in the options instead.
+    const pmt::pmt_t d_packet_port = pmt::mp("packets");
+    std::optional<packet_buffer> d_packets;
     frame_report d_report;
     report_writer d_writer;
     report_totals d_totals;
@@ -158,7 +230,7 @@ uplink_receiver::make(const frame_layout& layout, int num_antennas, const uplink
     frame_bytes(shape, settings.samples); // Refuses a huge frame before memory is taken for it.
     const block_options options{ settings.detector, {}, settings.refinements };
     return gnuradio::make_block_sptr<uplink_receiver_impl>(
-        configured<frame_receiver>{ options, make_core(shape, options) }, settings);
+        configured<frame_receiver>{ options, make_core(shape, settings, options) }, settings);
 }
 
 } // namespace gr::langevin

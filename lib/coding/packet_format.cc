@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "coding/packet_format.h"
+#include <gnuradio/langevin/packet_format.h>
 
 #include "coding/crc.h"
 #include "coding/ldpc_layout.h"

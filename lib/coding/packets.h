@@ -2,7 +2,8 @@
 #pragma once
 
 #include "coding/code_blocks.h"
-#include "coding/packet_format.h"
+
+#include <gnuradio/langevin/packet_format.h>
 
 namespace gr::langevin {
 

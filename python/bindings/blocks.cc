@@ -53,7 +53,10 @@ void bind_blocks(py::module_& module)
         .value("llr", receiver_output::llr)
         .value("equalized", receiver_output::equalized)
         .value("valid", receiver_output::valid)
-        .value("estimated_ser", receiver_output::estimated_ser);
+        .value("estimated_ser", receiver_output::estimated_ser)
+        .value("payloads", receiver_output::payloads)
+        .value("lengths", receiver_output::lengths)
+        .value("packet_ok", receiver_output::packet_ok);
 
     bind_detecting_block<uplink_receiver>(module, "uplink_receiver")
         .def(py::init([](const py::object& layout,
@@ -62,11 +65,19 @@ void bind_blocks(py::module_& module)
                          const std::string& samples,
                          const std::string& labelling,
                          const std::vector<receiver_output>& outputs,
-                         bool tag_statistics) {
-            return uplink_receiver::make(
-                layout_of(layout),
-                detector.num_antennas,
-                { detector, refinements, type_named(samples), labelling, outputs, tag_statistics });
+                         bool tag_statistics,
+                         const std::optional<packet_format>& packets,
+                         int passes) {
+            return uplink_receiver::make(layout_of(layout),
+                                         detector.num_antennas,
+                                         { detector,
+                                           refinements,
+                                           type_named(samples),
+                                           labelling,
+                                           outputs,
+                                           tag_statistics,
+                                           packets,
+                                           passes });
         }))
         .def("_set_refinements", &uplink_receiver::set_refinements, no_gil());
 

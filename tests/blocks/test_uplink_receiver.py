@@ -158,6 +158,7 @@ def test_the_chain_of_blocks_follows_a_change_of_modulation(run_flowgraph, switc
         ({"sample_type": "sc8"}, "sc8"),
         ({"outputs": ["labels", "bits"]}, "outputs must be a list from labels, .*bits"),
         ({"outputs": ["llr", "llr"]}, "twice"),
+        ({"outputs": ["payloads"]}, "payloads needs a packet format"),
         ({"outputs": []}, "at least one"),
         ({"method": "mmnet"}, "mmnet"),
         ({"modulation": ["qpsk"] * 3}, "3"),

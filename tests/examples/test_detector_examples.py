@@ -15,9 +15,3 @@ def test_detect_frames(compile_grc):
     counts = wrong_and_total(compile_grc("detect_frames"))
     assert counts["Langevin"][1] == 4 * 4 * 24 * 16
     assert counts["Langevin"][0] < counts["MMSE"][0] / 3
-
-
-def test_coded_uplink_decodes_where_mmse_does_not(compile_grc):
-    script = compile_grc("coded_uplink")
-    assert wrong_and_total(script, "--frames=2", "--snr-db=16") == {"langevin": (0, 64)}
-    assert wrong_and_total(script, "--frames=2", "--snr-db=16", "--method=mmse")["mmse"][0] > 5

@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
+import re
 import shutil
 import subprocess
 import sys
 
 import numpy as np
+import pmt
 import pytest
 import yaml
 from air_link import Link
+from gnuradio.blocks import parse_file_metadata
 from gnuradio.langevin.receiver import FrameLayout
 
 # Counts errors at two places of the noise slider, once the earlier samples have drained.
@@ -43,6 +46,54 @@ top = sdr_receiver()
 top.run()
 top.labels.close()
 """
+# The generated main() with a stand-in for UHD that plays the antennas' files. It takes only the
+# methods that the real source has, and like an X410 makes only fractions of its master clock.
+MOCK_RADIO = """
+import json, sys
+import numpy as np, pmt
+from PyQt5 import Qt
+from gnuradio import blocks, gr, uhd
+import sdr_receiver
+
+real, calls = uhd.usrp_source, []
+clock, boards, locked = json.loads(sys.argv.pop(1))
+
+class Radio(gr.hier_block2):
+    def __init__(self, address, stream):
+        super().__init__("radio", gr.io_signature(0, 0, 0), gr.io_signature(4, 4, 8))
+        time = pmt.make_tuple(pmt.from_uint64(9), pmt.from_double(0.25))
+        tag = gr.tag_utils.python_to_tag((0, pmt.intern("rx_time"), time, pmt.PMT_F))
+        for port in range(4):
+            samples = np.fromfile(f"antenna_{port}.fc32", np.complex64)
+            self.connect(blocks.vector_source_c(samples, tags=[tag]), (self, port))
+
+    def __getattr__(self, name):
+        if not name.startswith(("set_", "get_")):
+            return super().__getattr__(name)
+        getattr(real, name)
+        def call(*arguments):
+            calls.append([name, *(each for each in arguments if isinstance(each, str | int))])
+            if name == "set_samp_rate":
+                self.rate = clock / round(clock / arguments[0])
+            return {
+                "get_samp_rate": vars(self).get("rate"),
+                "get_num_mboards": boards,
+                "get_mboard_sensor_names": ["ref_locked"],
+                "get_mboard_sensor": type("Sensor", (), {"to_bool": lambda _: locked})(),
+            }.get(name)
+        return call
+
+class Top(sdr_receiver.sdr_receiver):
+    def show(self):
+        self.wait()
+        self.labels.close()
+        print(json.dumps(calls))
+        sys.exit()
+
+uhd.usrp_source = Radio
+sdr_receiver.main(Top)
+"""
+SDR_LAYOUT = FrameLayout.slotted("BGGGGGPPUGGGGGGGGGGG")
 
 
 def run(driver, script):
@@ -68,8 +119,38 @@ def test_the_simulated_uplink_follows_its_noise_slider(compile_grc):
     assert points_drawn > 0
 
 
-def test_the_sdr_receiver_compiles_with_its_radio(compile_grc):
-    assert "uhd.usrp_source(" in compile_grc("sdr_receiver").read_text()
+def test_the_sdr_receiver_sets_up_and_checks_its_radio(compile_grc):
+    folder = compile_grc("sdr_receiver").parent
+    link = Link(layout=SDR_LAYOUT, antennas=4, frames=3, noise=0.003)
+    for antenna, stream in enumerate(link.streams()):
+        stream.tofile(folder / f"antenna_{antenna}.fc32")
+
+    def main(radio, *arguments):
+        command = [sys.executable, "-c", MOCK_RADIO, json.dumps(radio), *arguments]
+        return subprocess.run(command, cwd=folder, text=True, capture_output=True, timeout=300)
+
+    assert "gives 5015510 samples/s, not 5000000" in main([245.76e6, 1, True]).stderr
+    unlocked = main([200e6, 1, False], "--clock-source=external")
+    assert "not locked to its external clock" in unlocked.stderr
+
+    options = ["--clock-source=external", "--time-source=gpsdo", "--connectors=RX2,TX/RX,RX1,RX2"]
+    result = main([245.76e6, 2, True], "--samp-rate=7.68e6", *options)
+    assert result.returncode == 0, result.stderr
+    calls = json.loads(result.stdout.splitlines()[-1])
+    for board in range(2):
+        assert ["set_clock_source", "external", board] in calls
+        assert ["set_time_source", "gpsdo", board] in calls
+    connectors = [call[1:] for call in calls if call[0] == "set_antenna"]
+    assert connectors == [["RX2", 0], ["TX/RX", 1], ["RX1", 2], ["RX2", 3]]
+
+    np.testing.assert_array_equal(np.fromfile(folder / "labels.u8", np.uint8), link.labels.ravel())
+    headers, times = (folder / "labels.u8.hdr").read_bytes(), []
+    while headers:
+        header = parse_file_metadata.parse_header(pmt.deserialize_str(headers))
+        times += [header["rx_time"]] * (header["nbytes"] > 0)
+        headers = headers[header["hdr_len"] :]
+    starts = SDR_LAYOUT.slot_times[0] + SDR_LAYOUT.frame_len * np.arange(3)
+    np.testing.assert_allclose(times, 9.25 + starts / 7.68e6, rtol=0, atol=3e-7)
 
 
 def test_the_sdr_receiver_decodes_files_in_place_of_the_radio(repository, compile_grc):
@@ -79,9 +160,9 @@ def test_the_sdr_receiver_decodes_files_in_place_of_the_radio(repository, compil
         block["states"]["state"] = "disabled" if block["name"] == "radio" else "enabled"
     path.write_text(yaml.safe_dump(flowgraph))
     script = compile_grc("sdr_receiver")
-    assert "uhd" not in script.read_text()
+    assert "usrp_source" not in script.read_text()
 
-    layout = FrameLayout.slotted("BGGGGGPPUGGGGGGGGGGG")
+    layout = SDR_LAYOUT
     link = Link(layout=layout, antennas=4, frames=6, carrier_offset=[6e-5, -4e-5], noise=0.003)
     overflow = np.s_[2 * layout.frame_len + 15000 : 3 * layout.frame_len + 12345]
     for antenna, stream in enumerate(np.delete(link.streams(), overflow, axis=1)):
@@ -89,3 +170,22 @@ def test_the_sdr_receiver_decodes_files_in_place_of_the_radio(repository, compil
     run(RUN_TO_THE_END, script)
     decided = np.fromfile(script.parent / "labels.u8", np.uint8)
     np.testing.assert_array_equal(decided, link.labels[[0, 1, 2, 4, 5]].ravel())
+
+
+def test_files_arrive_whole_where_mmse_loses_most_packets(compile_grc, rng):
+    script = compile_grc("coded_uplink")
+    contents = [rng.bytes(size) for size in (4000, 3001, 1, 3700)]
+    for name, data in zip("abcd", contents, strict=True):
+        (script.parent / name).write_bytes(data)
+
+    def send(method):
+        command = [sys.executable, script, "--files=a,b,c,d", f"--method={method}"]
+        output = subprocess.check_output(command, cwd=script.parent, text=True, timeout=300)
+        lost, sent = map(int, re.findall(r"(\d+) of (\d+) packets lost", output)[0])
+        files = [(script.parent / f"received_{user}.bin").read_bytes() for user in range(4)]
+        return lost / sent, files
+
+    assert send("langevin") == (0, contents)
+    lost, files = send("mmse")
+    assert lost > 0.5
+    assert sum(map(len, files)) < sum(map(len, contents)) / 2

@@ -4,10 +4,12 @@
 #include <gnuradio/langevin/api.h>
 #include <gnuradio/langevin/detector.h>
 #include <gnuradio/langevin/frame_layout.h>
+#include <gnuradio/langevin/packet_format.h>
 #include <gnuradio/sync_block.h>
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,12 +17,15 @@ namespace gr::langevin {
 
 /// What an output of uplink_receiver carries for each frame.
 enum class receiver_output {
-    labels,       ///< uint8     [S][K][U]; 0 for an absent user
-    points,       ///< complex64 [S][K][U]
-    llr,          ///< float32   [S][K][bits of all users]; 0 for an absent user
-    equalized,    ///< complex64 [S][K][U], unbiased MMSE
-    valid,        ///< uint8     [U], 0 for an absent user
-    estimated_ser ///< float32   [U]
+    labels,        ///< uint8     [S][K][U]; 0 for an absent user
+    points,        ///< complex64 [S][K][U]
+    llr,           ///< float32   [S][K][bits of all users]; 0 for an absent user
+    equalized,     ///< complex64 [S][K][U], unbiased MMSE
+    valid,         ///< uint8     [U], 0 for an absent user
+    estimated_ser, ///< float32   [U]
+    payloads,      ///< uint8     [packet][U][max_payload]; zeros after each, and for a bad packet
+    lengths,       ///< int32     [packet][U]
+    packet_ok      ///< uint8     [packet][U]
 };
 
 struct uplink_settings {
@@ -37,10 +42,16 @@ struct uplink_settings {
                                           receiver_output::llr };
     /// Each frame on output 0 also gets its statistics as a tag "statistics".
     bool tag_statistics = false;
+    /// What the users send, if it is to be decoded.
+    std::optional<packet_format> packets;
+    int passes = 8; ///< between detector and decoder; 1 is no feedback
 };
 
 /// The whole receiver. One item is one frame: samples [slot][R][slot_len] in, decisions out.
 /// The input's tags go to every output.
+///
+/// With a packet format, the port "packets" publishes each good packet that is not empty as a PDU,
+/// with its "user", "frame", "packet" within the frame, and the frame's "rx_time" if it has one.
 ///
 /// The port "statistics" publishes a dictionary per frame. The port "settings", and a tag of that
 /// name, change settings. Setters are safe from any thread and apply from the next frame; one

@@ -62,7 +62,7 @@ class capture_source(gr.sync_block):
                 self._capture._read_into(
                     frame, [port[done].reshape(shape) for port, shape in ports]
                 )
-            except (ValueError, OSError, MemoryError) as error:
+            except Exception as error:  # It would leave the flowgraph hanging.
                 self.error = error
                 self._log(f"frame {frame}: {error}")
                 break

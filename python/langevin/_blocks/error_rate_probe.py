@@ -95,6 +95,15 @@ class error_rate_probe(gr.sync_block):
             self._totals = np.zeros_like(self._totals)
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        try:
+            self._count(inputs, outputs)
+        except Exception as error:  # It would leave the flowgraph hanging.
+            gr.logger(self.alias()).error(printable(f"frames not counted: {error!r}"))
+            for rates in outputs:
+                rates[:] = self.error_rate()
+        return len(inputs[0])
+
+    def _count(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
         for item, labels in enumerate(inputs[0]):
             decided = labels.reshape(-1, self._num_users)
             sent = self._truth(item, decided) if self._capture else inputs[1][item]
@@ -110,7 +119,6 @@ class error_rate_probe(gr.sync_block):
                 outputs[0][item] = rate
             report = {"error_rate": rate, "errors": self.errors(), "symbols": self.symbols()}
             self.message_port_pub(_PORT, pmt.to_pmt(report))
-        return len(inputs[0])
 
     def _truth(self, item: int, decided: np.ndarray) -> np.ndarray:
         capture = self._capture
@@ -122,7 +130,7 @@ class error_rate_probe(gr.sync_block):
             shape = (capture.num_symbols, capture.num_subcarriers, self._num_users)
             try:
                 return self._reference.labels(frame, decided.reshape(shape))
-            except (ValueError, OSError) as error:
+            except Exception as error:
                 gr.logger(self.alias()).error(printable(f"counting stops: {error}"))
                 self._reference = None
         return np.full(decided.shape, -1)

@@ -17,12 +17,14 @@ if TYPE_CHECKING:
         uplink_front_end,
         uplink_receiver,
     )
+    from ._client import uplink_client
 else:
     __getattr__, __dir__ = blocks_on_demand(
         __name__,
         channel_estimator="._blocks",
         frame_synchronizer="._blocks",
         ofdm_front_end="._blocks",
+        uplink_client="._client",
         uplink_front_end="._blocks",
         uplink_receiver="._blocks",
     )
@@ -38,6 +40,7 @@ __all__ = [
     "frame_synchronizer",
     "modulate",
     "ofdm_front_end",
+    "uplink_client",
     "uplink_front_end",
     "uplink_receiver",
 ]

@@ -13,6 +13,7 @@ from .._detecting_block import DetectingBlock, c_int
 from .._load import load_radio
 from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
+from ..coding import PacketFormat
 from ._layout import FrameLayout, check_layout
 from ._receiver import DEFAULT_REFINEMENTS
 
@@ -50,6 +51,12 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
     equalized      complex64 [S][K][U], unbiased MMSE
     valid          uint8     [U], 0 for a user who is absent
     estimated_ser  float32   [U]
+    payloads       uint8     [packet][U][max_payload]; these three need `packets`
+    lengths        int32     [packet][U]
+    packet_ok      uint8     [packet][U]
+
+    With `packets`, it decodes in up to `passes` passes, and the message port "packets" publishes
+    each good one that is not empty as a PDU, with its "user", "frame", "packet" and "rx_time".
 
     The message port "statistics" publishes a dictionary per frame, with the measurements of
     `DetectedFrame`; with `tag_statistics`, it is also a tag on output 0. The message port
@@ -68,9 +75,13 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
         labelling: str = "gray",
         outputs: Sequence[str] = ("labels", "points", "llr"),
         tag_statistics: bool = False,
+        packets: PacketFormat | None = None,
+        passes: int = 8,
         **options: Any,
     ) -> None:
         users = check_layout(layout).num_users
+        if not isinstance(packets, PacketFormat | None):
+            raise TypeError(f"packets must be a coding.PacketFormat, not {packets!r}")
         known = _radio.receiver_output.__members__
         if isinstance(outputs, str) or not set(outputs) <= set(known):
             raise ValueError(f"outputs must be a list from {', '.join(known)}, not {outputs!r}")
@@ -84,6 +95,8 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
             labelling.lower(),
             [known[name] for name in outputs],
             bool(tag_statistics),
+            packets and packets._bound,
+            c_int("passes", passes),
         )
 
     def set_refinements(self, refinements: int) -> None:

@@ -12,7 +12,7 @@ namespace gr::langevin {
 /// A packet is one code block, and a user's packet `index` starts at vector index * stride().
 /// Vectors that no packet fills carry label 0. Sizes that fit no code block throw
 /// std::invalid_argument.
-class packet_format
+class LANGEVIN_API packet_format
 {
 public:
     /// Our own: a 16-bit length, the payload, zeros and a CRC-24, scrambled for each user and
