@@ -11,14 +11,13 @@
 
 #include <hwy/highway.h>
 
-#include <hwy/contrib/math/math-inl.h>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 /// Levels further from the nearest one than this are not weighed.
 constexpr int farthest_level = 3;
+constexpr float bits_per_nat = 1.442695F;
 
 /// The symbols in one vector of lanes.
 template <class D>
@@ -99,17 +98,27 @@ HWY_INLINE void add_blind_lanes(D d, const symbol_row& row, int first, lane_sums
     z.add(sums, data_frequency, weight, frequency);
 }
 
-/// The moments of one axis, in levels. A step of one level costs `sharpness` in log-likelihood.
+/// 2^-x to 1e-4, for x held between 0 and 40.
+template <class D, class V = hn::Vec<D>>
+HWY_INLINE V halvings(D d, V x)
+{
+    const hn::RebindToSigned<D> di;
+    x = hn::Clamp(x, hn::Zero(d), hn::Set(d, 40));
+    const auto whole = hn::NearestInt(x);
+    const V rest = hn::Sub(hn::ConvertTo(d, whole), x);
+    V power = hn::MulAdd(hn::Set(d, 0.0551716F), rest, hn::Set(d, 0.2426111F));
+    power = hn::MulAdd(hn::MulAdd(power, rest, hn::Set(d, 0.6932610F)), rest, hn::Set(d, 0.9999281F));
+    return hn::BitCast(d, hn::Sub(hn::BitCast(di, power), hn::ShiftLeft<23>(whole)));
+}
+
+/// The moments of one axis, in levels. A step of one level costs `sharpness` bits of likelihood.
 template <class D, class V = hn::Vec<D>>
 HWY_INLINE void weigh_levels(D d, V x, V top, V sharpness, int reach, V& mean, V& variance)
 {
     const V one = hn::Set(d, 1);
     const V two = hn::Set(d, 2);
     const V tiny = hn::Set(d, 1e-12F); // a floor against denormals
-    const auto decay = [&](V steps) HWY_ATTR {
-        return hn::Exp(d,
-                       hn::Neg(hn::Clamp(hn::Mul(steps, sharpness), hn::Zero(d), hn::Set(d, 27))));
-    };
+    const auto decay = [&](V steps) HWY_ATTR { return halvings(d, hn::Mul(steps, sharpness)); };
     const V index = hn::Round(hn::Mul(hn::Add(x, top), hn::Set(d, 0.5F)));
     const V nearest = hn::Clamp(hn::MulSub(index, two, top), hn::Neg(top), top);
     const V lean = hn::Sub(x, nearest);
@@ -159,7 +168,7 @@ HWY_INLINE void decide_lanes(D d, const symbol_row& row, int first, lane_sums su
     const V unit = z.load(row.unit);
     const V per_unit = hn::Div(one, unit);
     const V square = hn::Mul(unit, unit);
-    const V sharpness = hn::Mul(hn::Mul(square, z.set(4)), weight);
+    const V sharpness = hn::Mul(hn::Mul(square, z.set(4 * bits_per_nat)), weight);
     const int reach = std::min(row.highest_top, farthest_level);
     V real, imag, real_variance, imag_variance;
     weigh_levels(

@@ -24,9 +24,33 @@ int count_reaching(const sample* values, int length, float level)
     return count;
 }
 
+void list_clips(const frame_samples& samples, int antenna, float level, int window, const std::vector<sample>& rotation, std::vector<sample>& work, resource_grid& grid)
+{
+    const frame_shape& shape = *samples.shape;
+    for (int symbol = 0; symbol < grid.symbols; ++symbol) {
+        const pilot_pattern::symbol& each = shape.pattern.symbols()[symbol];
+        samples.read(antenna, { each.where.slot, each.where.sample + window }, shape.fft_size, work.data());
+        const std::size_t before = grid.clips.size();
+        for (int time = 0; time < shape.fft_size; ++time) {
+            const auto note = [&](float value, sample axis) {
+                const bool clipped = std::abs(value) >= level;
+                if (clipped)
+                    grid.clips.push_back({ antenna, symbol, time, std::copysign(1.0F, value) * axis * (rotation.empty() ? 1 : rotation[time]), 0 });
+                return clipped;
+            };
+            const bool real = note(work[time].real(), 1);
+            const bool imag = note(work[time].imag(), { 0, 1 });
+            grid.clipped_samples += (real || imag) && each.data_index >= 0 ? 1 : 0;
+        }
+        // Too little is left of such a window to restore the rest from.
+        if (grid.clips.size() - before > shape.tones.size() || shape.layout.frequency_domain)
+            grid.clips.resize(before);
+    }
+}
+
 } // namespace
 
-std::int64_t count_clipped(const frame_samples& given, std::vector<sample>& work)
+void find_clips(const frame_samples& given, const std::vector<int>& windows, const std::vector<sample>& rotation, std::vector<sample>& work, resource_grid& grid)
 {
     const frame_shape& shape = *given.shape;
     const frame_samples samples{ &shape, given.data, given.type, nullptr };
@@ -35,8 +59,10 @@ std::int64_t count_clipped(const frame_samples& given, std::vector<sample>& work
     const int part = std::min(size, glance_len);
     const int parts = std::min(shape.symbols, glance_len / part);
     work.resize(std::max(size, glance_len));
-    std::int64_t clipped = 0;
+    grid.clipped_samples = 0;
+    grid.clips.clear();
     for (int antenna = 0; antenna < shape.antennas; ++antenna) {
+        samples.prefetch(antenna + 1, symbols[0], parts * (part + shape.layout.cp_len));
         for (int index = 0; index < parts; ++index)
             samples.read(antenna, symbols[index], part, &work[std::size_t{ 1 } * index * part]);
         const float largest = kernels::largest_magnitude(
@@ -49,14 +75,8 @@ std::int64_t count_clipped(const frame_samples& given, std::vector<sample>& work
         if (!(integers && largest >= full_scale) &&
             count_reaching(work.data(), parts * part, level) < fewest_ties)
             continue;
-        for (const auto where : symbols) {
-            samples.read(antenna, where, size, work.data());
-            clipped += std::count_if(work.begin(), work.begin() + size, [=](sample value) {
-                return std::max(std::abs(value.real()), std::abs(value.imag())) >= level;
-            });
-        }
+        list_clips(samples, antenna, level, windows[antenna], rotation, work, grid);
     }
-    return clipped;
 }
 
 } // namespace gr::langevin

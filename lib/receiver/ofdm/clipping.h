@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "receiver/ofdm/resource_grid.h"
 #include "receiver/sync/frame_samples.h"
 
-#include <cstdint>
 #include <vector>
 
 namespace gr::langevin {
 
-/// How many samples of the symbols lie at their converter's limit. That is the end of the int16
-/// range, or a largest value that an antenna reaches too often for chance, on whatever scale.
-/// Only antennas that clip within their first symbols are counted.
-std::int64_t count_clipped(const frame_samples& samples, std::vector<sample>& work);
+/// Notes in the grid which samples of the symbols lie at their converter's limit. That is the end
+/// of the int16 range, or a largest value that an antenna reaches too often for chance, on
+/// whatever scale. Only antennas that clip within their first symbols are searched.
+///
+/// `windows` [R] are the FFT windows' offsets, and `rotation` is empty or what turns each window.
+void find_clips(const frame_samples& given, const std::vector<int>& windows, const std::vector<sample>& rotation, std::vector<sample>& work, resource_grid& grid);
 
 } // namespace gr::langevin

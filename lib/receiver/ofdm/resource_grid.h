@@ -10,6 +10,15 @@
 
 namespace gr::langevin {
 
+/// I or Q of a sample that lay at the converter's limit, and so was really larger.
+struct clip {
+    int antenna;
+    int symbol;
+    int time;         ///< within the FFT window
+    sample direction; ///< in which it was cut, as the spectra see it
+    float restored;   ///< what has been added back
+};
+
 /// One frame in the frequency domain, and what was measured on the way there. S counts the
 /// pattern's symbols and T the tones.
 struct resource_grid {
@@ -59,6 +68,7 @@ struct resource_grid {
     /// From the idle samples, in the units of the spectra. It counts only if it has sources.
     array_noise interference;
     std::int64_t clipped_samples = 0;
+    std::vector<clip> clips; ///< in order of antenna, then of symbol
 
 private:
     std::ptrdiff_t plane_size() const { return std::ptrdiff_t{ tones } * antennas; }

@@ -62,7 +62,10 @@ carrier measure_carrier(const frame_samples& samples,
     sample* const pilot = work.data();
     sample* const ones = pilot + length;
     std::fill_n(ones, length, 1);
-    for (const int antenna : antennas) {
+    for (std::size_t index = 0; index < antennas.size(); ++index) {
+        const int antenna = antennas[index];
+        if (index + 1 < antennas.size())
+            samples.prefetch(antennas[index + 1], where, length);
         samples.read(
             antenna, { where.slot, where.sample + delays[antenna] - lead / 2 }, length, pilot);
         const double power =

@@ -51,6 +51,20 @@ void frame_samples::add_repeats(int antenna,
     std::for_each(out, out + sum.length, [scale = 1 / unit()](sample& value) { value *= scale; });
 }
 
+void frame_samples::prefetch(int antenna, frame_layout::position from, int count) const
+{
+    constexpr int line = 64;
+    constexpr int enough = 1200; // after that the processor has noticed
+    const int first = std::max(from.sample, 0);
+    const int end = std::min(from.sample + std::min(count, enough), shape->layout.slot_len);
+    if (antenna < 0 || antenna >= shape->antennas || first >= end)
+        return;
+    const std::int64_t size = bytes_per_sample(type);
+    const char* const slot = static_cast<const char*>(data) + first_of(from.slot, antenna) * size;
+    for (std::int64_t at = first * size; at < end * size + line - 1; at += line)
+        __builtin_prefetch(slot + std::min(at, end * size - 1), 0, 2);
+}
+
 bool frame_samples::is_blank(int slot, int antenna) const
 {
     const std::int64_t size = bytes_per_sample(type);

@@ -25,6 +25,10 @@ struct frame_samples {
                      sample* out,
                      sample* work) const;
 
+    /// Asks for samples that will be read soon. A frame is far larger than the caches, and the
+    /// processor cannot foresee the jumps from antenna to antenna. Any arguments are safe.
+    void prefetch(int antenna, frame_layout::position from, int count) const;
+
     /// The value of a stored 1.
     float unit() const { return type == sample_type::sc16 ? 1.0F / 32768 : 1.0F; }
 

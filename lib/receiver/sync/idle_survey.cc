@@ -66,6 +66,7 @@ idle_survey::idle_survey(const frame_shape& shape) : d_shape(shape), d_dc_offset
 void idle_survey::gather(const frame_samples& samples, stretch part)
 {
     for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
+        samples.prefetch(antenna + 6, part.start, part.length);
         read_finite(samples, antenna, part.start, part.length, d_row.data());
         for (int i = 0; i < part.length; ++i)
             d_idle(antenna, d_gathered + i) = d_row[i];

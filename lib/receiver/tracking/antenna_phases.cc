@@ -102,6 +102,8 @@ antenna_phases::update(resource_grid& grid, const link_model& link, const channe
             volk_32fc_x2_multiply_32fc(
                 values.column(k), values.column(k), &d_turns[s * antennas], grid.antennas);
     });
+    for (clip& each : grid.clips)
+        each.direction *= d_turns[each.symbol * antennas + each.antenna];
     return change / (std::max(count, 1.0) * grid.tones);
 }
 

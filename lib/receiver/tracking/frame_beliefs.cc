@@ -2,6 +2,7 @@
 #include "receiver/tracking/frame_beliefs.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::langevin {
 
@@ -81,6 +82,16 @@ void frame_beliefs::set_distortion(int user, float power)
 {
     for (int s = 0; s < symbols; ++s)
         distortion[index(0, s, user)] = power;
+}
+
+double frame_beliefs::doubt() const
+{
+    double sum = 0;
+    const std::size_t lanes = d_units.size();
+    for (std::size_t first = 0; first < variance.size(); first += lanes)
+        sum += std::transform_reduce(&variance[first], &variance[first] + lanes, d_units.begin(), 0.0F, std::plus<>(),
+                                     [](float value, float unit) { return value / (unit * unit); });
+    return sum / static_cast<double>(variance.size());
 }
 
 kernels::symbol_row frame_beliefs::row(int tone, int first, int count)

@@ -22,6 +22,8 @@ struct frame_beliefs {
     /// antenna heard, are known to be 0.
     void reset(const resource_grid& grid, const link_model& link);
     void set_distortion(int user, float power);
+    /// The mean variance of the points, in squared half-spacings.
+    double doubt() const;
 
     std::size_t index(int tone, int symbol, int user) const
     {

@@ -15,10 +15,12 @@ constexpr double min_variance = 1e-10;
 constexpr double no_information = 1e-12;
 /// Standard deviations at which a clock's error or a distortion counts as real.
 constexpr double significant = 3.5;
+/// Against the noise. The errors of a channel estimate look like about half of this.
+constexpr double harmless_distortion = 0.15;
 /// How far, and by how many nats, the known values must disagree with a gain to overrule it.
 constexpr double least_slip = 0.2;
 constexpr double slip_evidence = 8;
-constexpr int lanes_per_task = 160;
+constexpr int lanes_per_task = 640;
 
 } // namespace
 
@@ -187,10 +189,12 @@ bool gain_tracker::follow_distortion(int user)
     const double error = 1 / std::sqrt(information);
     double after =
         std::min(before + total(kernels::surplus, user) / information, 1.0 * most_distortion(user));
-    if (!(after > (before > 0 ? 2 : significant) * error))
+    const double noise = error * std::sqrt(1.0 * d_beliefs.tones * d_beliefs.symbols);
+    const double least = std::max(significant * error, harmless_distortion * noise);
+    if (!(after > (before > 0 ? 0.6 : 1) * least))
         after = 0;
     d_beliefs.set_distortion(user, static_cast<float>(after));
-    return std::abs(after - before) > std::max(error, 0.05 * after);
+    return std::abs(after - before) > std::max(error, 0.05 * noise);
 }
 
 bool gain_tracker::follow(const link_model& link, bool anchored)

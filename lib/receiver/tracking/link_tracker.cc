@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 namespace gr::langevin {
@@ -17,6 +18,9 @@ constexpr double level_tolerance = 1.3;
 /// Refinement ends when a round changes the model by less than this share of the noise.
 constexpr double settled_change = 0.06;
 constexpr double large_change = 0.3;
+/// As frame_beliefs::doubt measures it: about one symbol in a hundred is wrong.
+constexpr double much_doubt = 0.03;
+constexpr double creeping_ratio = 0.97;
 
 } // namespace
 
@@ -32,7 +36,7 @@ link_tracker::link_tracker(const frame_shape& shape,
       d_noise(d_systems, d_beliefs, d_equalizer, pool),
       d_gains(shape, d_beliefs, pool),
       d_channel(shape, models, d_beliefs, pool),
-      d_antennas(shape, pool),
+      d_antennas(shape, pool), d_clips(shape, pool),
       d_transmitters(pool.size())
 {
     for (auto& model : d_transmitters)
@@ -177,6 +181,7 @@ int link_tracker::refine(int most)
     if (most == 0 || d_link->present_users() == 0)
         return 0;
     int done = 0;
+    double doubt = std::numeric_limits<double>::infinity();
     for (double change = 1;; ++done) {
         d_gains.commit(done < most && change > large_change);
         d_equalizer.run_soft(is_crowded());
@@ -187,11 +192,15 @@ int link_tracker::refine(int most)
             fit_transmitters();
             follow_users(d_anchored, 1);
         }
-        if (done == most || change + bent < settled_change)
+        // Among many doubtful symbols the steps are small, but they add up.
+        const double before = std::exchange(doubt, d_beliefs.doubt());
+        const bool creeps = doubt > much_doubt && doubt < creeping_ratio * before;
+        if (done == most || (change + bent < settled_change && !creeps))
             break;
         const double noise = d_noise.update(*d_grid, *d_link, 0.02);
         const bool had_moved = d_channel.has_moved();
         change = had_moved ? d_antennas.update(*d_grid, *d_link, d_channel) : 0;
+        change += d_clips.update(*d_grid, *d_link, d_channel);
         change += d_channel.update(*d_grid, *d_link) + noise * noise;
         change += d_channel.has_moved() && !had_moved ? 1 : 0;
         d_anchored = false;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "receiver/tracking/antenna_phases.h"
+#include "receiver/tracking/clip_restorer.h"
 #include "receiver/tracking/gain_tracker.h"
 #include "receiver/tracking/noise_tracker.h"
 #include "receiver/tracking/transmitter_model.h"
@@ -65,6 +66,7 @@ private:
     gain_tracker d_gains;
     channel_tracker d_channel;
     antenna_phases d_antennas;
+    clip_restorer d_clips;
     std::vector<std::unique_ptr<transmitter_model>> d_transmitters; ///< by worker
     std::vector<float> d_compression;                               ///< [U]
     std::vector<float> d_previous;

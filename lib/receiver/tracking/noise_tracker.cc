@@ -16,6 +16,7 @@ constexpr int vectors_for_sources = 2048;
 constexpr int most_vectors_per_block = 20;
 /// The present estimate counts for this many samples, which matters when R <= U.
 constexpr double prior_samples = 4;
+constexpr double large_change = 0.2;
 /// A tone is at least this much stronger on its subcarrier than on average.
 constexpr double tone_ratio = 16;
 
@@ -226,7 +227,8 @@ double noise_tracker::update(resource_grid& grid, link_model& link, double toler
         choose(std::max(vectors_for_variances, 3 * link.antennas), false);
         observe(grid, link, false);
         change = fit_variances(grid, link);
-        has_sources = d_finder.has_sources(d_residuals);
+        // The variances settle in a step or two, where the whole covariance would creep.
+        has_sources = change < large_change && d_finder.has_sources(d_residuals);
     }
     if (has_sources) {
         choose(std::max(vectors_for_sources, 4 * link.antennas), true);

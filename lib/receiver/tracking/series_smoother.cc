@@ -102,7 +102,7 @@ void series_smoother::smooth(std::vector<reading>& readings,
     }
     // Most series are just that line.
     const auto count = static_cast<double>(readings.size());
-    if (misfit < count + 1.5 * std::sqrt(2 * count))
+    if (misfit < 1.15 * count + 1.5 * std::sqrt(2 * count))
         return;
 
     std::vector<reading>& levels = d_levels;
