@@ -107,7 +107,8 @@ HWY_INLINE V halvings(D d, V x)
     const auto whole = hn::NearestInt(x);
     const V rest = hn::Sub(hn::ConvertTo(d, whole), x);
     V power = hn::MulAdd(hn::Set(d, 0.0551716F), rest, hn::Set(d, 0.2426111F));
-    power = hn::MulAdd(hn::MulAdd(power, rest, hn::Set(d, 0.6932610F)), rest, hn::Set(d, 0.9999281F));
+    power =
+        hn::MulAdd(hn::MulAdd(power, rest, hn::Set(d, 0.6932610F)), rest, hn::Set(d, 0.9999281F));
     return hn::BitCast(d, hn::Sub(hn::BitCast(di, power), hn::ShiftLeft<23>(whole)));
 }
 

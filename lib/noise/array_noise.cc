@@ -30,6 +30,15 @@ float array_noise::total(int antenna) const
     return sum;
 }
 
+double array_noise::interference_ratio() const
+{
+    double sum = 0;
+    for (std::size_t antenna = 0; antenna < variances.size(); ++antenna)
+        if (variances[antenna] > 0)
+            sum += total(static_cast<int>(antenna)) / variances[antenna] - 1;
+    return sum / static_cast<double>(variances.size());
+}
+
 void array_whitening::prepare(const array_noise& noise, const std::uint8_t* heard)
 {
     const int antennas = static_cast<int>(noise.variances.size());

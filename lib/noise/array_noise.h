@@ -21,6 +21,8 @@ struct array_noise {
     void clear_sources() { emphasis.clear(); }
     /// What one antenna hears of both kinds.
     float total(int antenna) const;
+    /// The sources' power over the antennas' own noise, as a mean over the antennas.
+    double interference_ratio() const;
 };
 
 /// The transform W that makes an array's noise white, of variance 1.

@@ -15,7 +15,7 @@ namespace {
 constexpr float notable_misfit = 0.02F;
 constexpr float notable_noise = 0.3F;
 constexpr double notable_ambiguity = 0.05;
-constexpr double notable_clipping = 1e-3;
+constexpr double notable_clipping = 5e-3;
 /// Distortion, in squared half-spacings, that another modulation might explain.
 constexpr double suspect_distortion = 0.15;
 /// Users whose modulation is examined in vain before the others are taken on trust.
@@ -35,9 +35,19 @@ void add_note(frame_report& report, const char* kind, const Parts&... parts)
 
 long percent(double share) { return std::lround(100 * share); }
 
-/// Vectors that were not decided count as wrong.
-void average_doubts(const systems& decided, const float* doubt, frame_report& report)
+/// Whatever is fitted to the decisions takes in part of each wrong one, which then looks surer
+/// than it is. The factors are those that benchmarks/air.py shows the error rate to be short by.
+float self_confirmation(const link_model& link, const frame_report& report, std::size_t user)
 {
+    const bool restored = report.refinements > 0 && report.clipped_samples > 0;
+    return 1 + 8 * static_cast<float>(std::min(link.leverage, 0.15)) +
+           (report.compression[user] > 0 ? 0.4F : 0) + (restored ? 0.5F : 0);
+}
+
+/// Vectors that were not decided count as wrong.
+void average_doubts(const system_builder& stages, const float* doubt, frame_report& report)
+{
+    const systems& decided = stages.systems().source();
     const std::size_t users = decided.num_users;
     report.estimated_ser.assign(users, 0);
     std::int64_t missing = decided.num_positions;
@@ -50,6 +60,10 @@ void average_doubts(const systems& decided, const float* doubt, frame_report& re
     }
     for (std::size_t user = 0; user < users; ++user) {
         float& rate = report.estimated_ser[user];
+        const float seen =
+            rate / static_cast<float>(std::max<std::int64_t>(1, decided.num_positions - missing));
+        const float factor = self_confirmation(stages.link(), report, user);
+        rate *= factor / (1 + 2 * seen * (factor - 1));
         rate = (rate + static_cast<float>(missing)) / static_cast<float>(decided.num_positions);
         rate = report.valid[user] != 0 && rate < 1 ? rate : 1;
     }
@@ -121,19 +135,6 @@ void find_confusions(const system_builder& stages, frame_report& report)
     }
 }
 
-/// The data's noise over the pilots', as a geometric mean over the antennas.
-double noise_rise(const link_model& link)
-{
-    double sum = 0;
-    double count = 0;
-    for (int antenna = 0; antenna < link.antennas; ++antenna)
-        if (link.noise.variances[antenna] > 0) {
-            sum += std::log(1.0 * link.noise.variances[antenna] / link.pilot_noise[antenna]);
-            ++count;
-        }
-    return std::exp(sum / std::max(count, 1.0));
-}
-
 /// Names the likeliest cause of the worst user's errors.
 void explain_errors(const system_builder& stages,
                     double clipped,
@@ -150,7 +151,7 @@ void explain_errors(const system_builder& stages,
         return;
     const link_model& link = stages.link();
     const frame_beliefs& beliefs = stages.tracker().beliefs();
-    const double rise = noise_rise(link);
+    const double rise = link.noise_rise();
     const double distortion = report.distortion[worst];
     const bool distorted =
         distortion > beliefs.seen_var[beliefs.index(beliefs.tones / 2, 0, worst)];
@@ -162,9 +163,9 @@ void explain_errors(const system_builder& stages,
     else if (!link.is_smooth)
         cause = "its channel does not look like one: check the training symbol, the order of the "
                 "bins, and whether I and Q are swapped";
-    else if (link.noise.rank() > 0 && !distorted)
+    else if (link.noise.interference_ratio() > 1 && !distorted)
         cause = "there is interference";
-    else if (stages.tracker().channel_has_moved())
+    else if (stages.tracker().pilots_are_stale())
         cause = "its channel is not the one that its pilot shows: it moves fast, or the slots or "
                 "antennas are mixed up";
     else if (distorted)
@@ -201,7 +202,7 @@ void diagnose(const frame_shape& shape,
 {
     const systems& decided = stages.systems().source();
     report.notes.clear();
-    average_doubts(decided, doubt, report);
+    average_doubts(stages, doubt, report);
     find_confusions(stages, report);
     const double clipped = static_cast<double>(report.clipped_samples) /
                            (1.0 * shape.symbols * shape.fft_size * shape.antennas);

@@ -24,18 +24,30 @@ int count_reaching(const sample* values, int length, float level)
     return count;
 }
 
-void list_clips(const frame_samples& samples, int antenna, float level, int window, const std::vector<sample>& rotation, std::vector<sample>& work, resource_grid& grid)
+void list_clips(const frame_samples& samples,
+                int antenna,
+                float level,
+                int window,
+                const std::vector<sample>& rotation,
+                std::vector<sample>& work,
+                resource_grid& grid)
 {
     const frame_shape& shape = *samples.shape;
     for (int symbol = 0; symbol < grid.symbols; ++symbol) {
         const pilot_pattern::symbol& each = shape.pattern.symbols()[symbol];
-        samples.read(antenna, { each.where.slot, each.where.sample + window }, shape.fft_size, work.data());
+        samples.read(
+            antenna, { each.where.slot, each.where.sample + window }, shape.fft_size, work.data());
         const std::size_t before = grid.clips.size();
         for (int time = 0; time < shape.fft_size; ++time) {
             const auto note = [&](float value, sample axis) {
                 const bool clipped = std::abs(value) >= level;
                 if (clipped)
-                    grid.clips.push_back({ antenna, symbol, time, std::copysign(1.0F, value) * axis * (rotation.empty() ? 1 : rotation[time]), 0 });
+                    grid.clips.push_back({ antenna,
+                                           symbol,
+                                           time,
+                                           std::copysign(1.0F, value) * axis *
+                                               (rotation.empty() ? 1 : rotation[time]),
+                                           0 });
                 return clipped;
             };
             const bool real = note(work[time].real(), 1);
@@ -50,7 +62,11 @@ void list_clips(const frame_samples& samples, int antenna, float level, int wind
 
 } // namespace
 
-void find_clips(const frame_samples& given, const std::vector<int>& windows, const std::vector<sample>& rotation, std::vector<sample>& work, resource_grid& grid)
+void find_clips(const frame_samples& given,
+                const std::vector<int>& windows,
+                const std::vector<sample>& rotation,
+                std::vector<sample>& work,
+                resource_grid& grid)
 {
     const frame_shape& shape = *given.shape;
     const frame_samples samples{ &shape, given.data, given.type, nullptr };

@@ -13,6 +13,10 @@ namespace gr::langevin {
 /// whatever scale. Only antennas that clip within their first symbols are searched.
 ///
 /// `windows` [R] are the FFT windows' offsets, and `rotation` is empty or what turns each window.
-void find_clips(const frame_samples& given, const std::vector<int>& windows, const std::vector<sample>& rotation, std::vector<sample>& work, resource_grid& grid);
+void find_clips(const frame_samples& given,
+                const std::vector<int>& windows,
+                const std::vector<sample>& rotation,
+                std::vector<sample>& work,
+                resource_grid& grid);
 
 } // namespace gr::langevin

@@ -84,7 +84,11 @@ public:
         d_pool.for_each(1 + turns + grid.symbols, [&](std::int64_t task, int worker) {
             const int index = static_cast<int>(task) - 1;
             if (index < 0)
-                find_clips(samples, d_timing.plan().windows, d_shared_rotation, d_work[worker]->clipping, grid);
+                find_clips(samples,
+                           d_timing.plan().windows,
+                           d_shared_rotation,
+                           d_work[worker]->clipping,
+                           grid);
             else if (index < turns)
                 transform_turn(samples, index, *d_work[worker], grid);
             else
@@ -147,7 +151,10 @@ private:
         const int shift = d_timing.shift_of(turn);
         const views::view plane = work.plane.shape(d_shape.antennas, grid.tones);
         for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
-            samples.prefetch(antenna + 1, { turn.where.slot, turn.where.sample + d_timing.plan().windows[antenna] + shift }, d_shape.pilot_len());
+            samples.prefetch(
+                antenna + 1,
+                { turn.where.slot, turn.where.sample + d_timing.plan().windows[antenna] + shift },
+                d_shape.pilot_len());
             samples.add_repeats(
                 antenna,
                 { turn.where.slot, turn.where.sample + d_timing.plan().windows[antenna] + shift },
@@ -188,7 +195,9 @@ private:
     {
         const auto where = d_shape.pattern.symbols()[index].where;
         for (int antenna = 0; antenna < d_shape.antennas; ++antenna) {
-            samples.prefetch(antenna + 6, { where.slot, where.sample + d_timing.plan().windows[antenna] }, d_shape.fft_size);
+            samples.prefetch(antenna + 6,
+                             { where.slot, where.sample + d_timing.plan().windows[antenna] },
+                             d_shape.fft_size);
             samples.read(antenna,
                          { where.slot, where.sample + d_timing.plan().windows[antenna] },
                          d_shape.fft_size,

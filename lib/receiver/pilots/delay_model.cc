@@ -17,10 +17,11 @@ using complex = std::complex<double>;
 constexpr double delays_per_band = 32;
 /// Dimensions in which a path has less than this share of its energy hold only noise.
 constexpr double negligible_share = 1e-6;
+constexpr int fewest_rough_dimensions = 4;
 constexpr int most_rough_dimensions = 32;
 constexpr int max_paths = 48;
 /// Delays that a comb would confuse stay this far apart, as a share of its range.
-constexpr double comb_reach = 0.7;
+constexpr double comb_reach = 0.6;
 
 /// Bounded, so that it needs no heap.
 using path_matrix = Eigen::Matrix<complex, Eigen::Dynamic, Eigen::Dynamic, 0, max_paths, max_paths>;
@@ -126,7 +127,7 @@ delay_model::delay_model(const frame_shape& shape, std::vector<float> weights)
     const double squeeze = comb_reach * size * d_measured / tones / (latest - earliest);
     if (squeeze < 1) {
         const double span = squeeze * (latest - earliest);
-        earliest = -span / 10;
+        earliest = -span / 6;
         latest = earliest + span;
     }
     const int bands =
@@ -178,8 +179,9 @@ void delay_model::add_band(
     const auto spread = dense::decompose_hermitian(dense::product_adjoint(weighted, weighted));
     const auto reached = (spread.values.array() > negligible_share * overlaps(0, 0).real()).count();
     part.most_paths = std::min({ static_cast<int>(reached), 3 * count / 4, max_paths });
-    const int rough =
-        std::min(count - std::min(static_cast<int>(reached), 3 * count / 4), most_rough_dimensions);
+    const int rough = std::min(
+        std::max(count - static_cast<int>(reached), std::min(fewest_rough_dimensions, count / 4)),
+        most_rough_dimensions);
     views::set_zero(part.rough.shape(tones, rough));
     for (int dimension = 0; dimension < rough; ++dimension)
         for (int i = 0; i < count; ++i)

@@ -4,7 +4,7 @@
 #include "noise/array_noise.h"
 #include "receiver/pilots/delay_model.h"
 
-#include <cstdint>
+#include <cmath>
 #include <vector>
 
 namespace gr::langevin {
@@ -59,6 +59,18 @@ struct link_model {
             count += each.present ? 1 : 0;
         return count;
     }
+    /// The noise over what the pilots foretold, as a geometric mean over the antennas.
+    double noise_rise() const
+    {
+        double sum = 0;
+        int count = 0;
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            if (noise.variances[antenna] > 0) {
+                sum += std::log(1.0 * noise.total(antenna) / pilot_noise[antenna]);
+                ++count;
+            }
+        return count > 0 ? std::exp(sum / count) : 1;
+    }
 
     int antennas;
     int users;
@@ -69,11 +81,14 @@ struct link_model {
     std::vector<user> by_user;
     /// False if the channel changes too fast from tone to tone to be smoothed.
     bool is_smooth = true;
+    /// The share of the data's own noise that the channel has been fitted to.
+    double leverage = 0;
 
     /// It includes what the channel's errors add.
     array_noise noise;
-    std::vector<float> least_noise; ///< [R], below which single precision would not do
-    std::vector<float> pilot_noise; ///< [R], as the pilots showed it
+    std::vector<float> least_noise;   ///< [R], below which single precision would not do
+    std::vector<float> thermal_noise; ///< [R], as the pilots showed it
+    std::vector<float> pilot_noise; ///< [R], that with interference and the errors of their channel
 };
 
 } // namespace gr::langevin

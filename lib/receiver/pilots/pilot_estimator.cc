@@ -219,6 +219,7 @@ void pilot_estimator::smooth_user(int user, resource_grid& grid, link_model& lin
 /// antenna has lost.
 void pilot_estimator::add_channel_errors(const resource_grid& grid, link_model& link)
 {
+    link.thermal_noise = link.noise.variances;
     double error = 0;
     std::fill(d_levels.begin(), d_levels.end(), 0);
     for (int user = 0; user < d_shape.users; ++user) {
@@ -242,7 +243,9 @@ void pilot_estimator::add_channel_errors(const resource_grid& grid, link_model& 
         float& variance = link.noise.variances[antenna];
         variance = static_cast<float>(std::min(1e37, variance * (1 + error + d_levels[antenna])));
     }
-    link.pilot_noise = link.noise.variances;
+    link.pilot_noise.resize(grid.antennas);
+    for (int antenna = 0; antenna < grid.antennas; ++antenna)
+        link.pilot_noise[antenna] = link.noise.total(antenna);
 }
 
 void pilot_estimator::discard_bursts(resource_grid& grid, const link_model& link)
@@ -286,6 +289,7 @@ void pilot_estimator::discard_bursts(resource_grid& grid, const link_model& link
 void pilot_estimator::estimate(resource_grid& grid, link_model& link)
 {
     link.orders = 1;
+    link.leverage = 0;
     link.polynomials.assign(grid.symbols, 1);
     measure(grid, link);
     link.is_smooth = is_smooth(grid);

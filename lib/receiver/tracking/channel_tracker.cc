@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::langevin {
 namespace {
@@ -11,6 +12,10 @@ constexpr int max_orders = 6;
 constexpr int symbols_per_order = 4;
 /// A change of the channel that adds less than this share to the noise is not followed.
 constexpr double harmless_power = 0.03;
+/// Doubtful symbols say less about the channel than their energy promises.
+constexpr double doubt_penalty = 30;
+/// Against the noise of one vector.
+constexpr double negligible_doubt = 0.01;
 
 /// Polynomials in the symbols' times, orthogonal and of mean power 1 (Gram-Schmidt).
 std::vector<float> polynomials_of(const frame_shape& shape, int orders)
@@ -42,11 +47,15 @@ std::vector<float> polynomials_of(const frame_shape& shape, int orders)
 
 channel_tracker::channel_tracker(const frame_shape& shape,
                                  const delay_models& models,
+                                 const frame_systems& systems,
                                  const frame_beliefs& beliefs,
+                                 const equalizer& estimates,
                                  thread_pool& pool)
     : d_shape(shape),
       d_models(models),
+      d_systems(systems),
       d_beliefs(beliefs),
+      d_estimates(estimates),
       d_pool(pool),
       d_most_orders(std::clamp(beliefs.symbols / symbols_per_order, 1, max_orders)),
       d_together(std::clamp(beliefs.symbols / 2, 1, 8))
@@ -56,8 +65,9 @@ channel_tracker::channel_tracker(const frame_shape& shape,
     d_polynomials = polynomials_of(shape, d_most_orders);
 }
 
-void channel_tracker::reset()
+void channel_tracker::reset(movement expected)
 {
+    d_expected = expected;
     d_stale.assign(d_shape.users, 0);
     d_order_powers.clear();
     d_found_still = false;
@@ -146,8 +156,6 @@ void channel_tracker::correlate(resource_grid& grid,
                                 int tone,
                                 workspace& work)
 {
-    const int users = link.users;
-    const int symbols = grid.symbols;
     residual(grid, link, tone, work.sent, work.left);
     const views::const_view channel = link.all_at_tone(tone);
     const views::view matches{ &step(0)(0, tone), grid.antennas, d_terms, channel.stride };
@@ -157,27 +165,47 @@ void channel_tracker::correlate(resource_grid& grid,
     views::multiply_adjoint(work.left, work.sent, matches);
     views::multiply_adjoint(work.sent, work.sent, overlaps);
 
-    // A doubtful symbol carries more energy than its mean does.
-    const std::size_t first = d_beliefs.index(tone, 0, 0);
-    work.weights.resize(users);
-    for (int a = 0; a < link.orders; ++a)
-        for (int b = 0; b < link.orders; ++b) {
-            std::fill(work.weights.begin(), work.weights.end(), 0.0F);
-            for (int s = 0; s < symbols; ++s) {
-                const float factor =
-                    link.polynomials[a * symbols + s] * link.polynomials[b * symbols + s];
-                const std::size_t at = first + static_cast<std::size_t>(s) * users;
-                for (int user = 0; user < users; ++user)
-                    work.weights[user] += factor * d_beliefs.variance[at + user] *
-                                          std::norm(d_beliefs.gains[at + user]);
-            }
-            for (int user = 0; user < users; ++user) {
-                overlaps(a * users + user, b * users + user) += work.weights[user];
-                views::add_scaled(channel.some_columns(a * users + user, 1),
-                                  -work.weights[user],
-                                  matches.some_columns(b * users + user, 1));
-            }
-        }
+    d_whitening.whiten(work.left, work.left, work.smoother.work);
+    d_misfits[tone] = views::energy(work.left);
+    for (int run = 0; run < d_systems.num_runs(); ++run)
+        add_doubt(link, std::int64_t{ tone } * d_systems.num_runs() + run, matches, overlaps, work);
+}
+
+/// Doubtful symbols carry more than their means do. The beliefs know how much, and the equaliser
+/// knows in which directions: mostly those that the channel hardly passes.
+void channel_tracker::add_doubt(const link_model& link,
+                                std::int64_t block,
+                                views::view matches,
+                                views::view overlaps,
+                                workspace& work) const
+{
+    const int users = link.users;
+    const frame_systems::run& part = d_systems.run_of(block);
+    const sample* covariance = d_estimates.posterior_covariance(block);
+    double doubt = 0;
+    for (std::size_t at = d_systems.offset(block); at < d_systems.offset(block + 1); ++at)
+        doubt += d_beliefs.variance[at] * std::norm(d_beliefs.gains[at]);
+    double trace = 0;
+    for (int user = 0; user < users; ++user)
+        trace += link.by_user[user].present ? covariance[user * users + user].real() : 0;
+    if (!(doubt > negligible_doubt * trace && trace > 0))
+        return;
+
+    const views::const_view spread = d_systems.square(covariance, work.difference);
+    views::multiply(d_systems.channel(link, block, work.estimate),
+                    spread,
+                    work.left.shape(link.antennas, users));
+    const auto weight = [&](int order) {
+        return link.polynomials[order * d_beliefs.symbols + part.first + part.count / 2];
+    };
+    const auto scale = static_cast<float>(doubt / trace);
+    for (int b = 0; b < link.orders; ++b) {
+        views::add_scaled(work.left, -scale * weight(b), matches.some_columns(b * users, users));
+        for (int a = 0; a < link.orders; ++a)
+            views::add_scaled(spread,
+                              scale * weight(a) * weight(b),
+                              { &overlaps(a * users, b * users), users, users, overlaps.stride });
+    }
 }
 
 /// Least squares for one term, given the changes of the first `settled` ones.
@@ -220,6 +248,8 @@ channel_tracker::weigh_pilot(resource_grid& grid, const link_model& link, int us
         return d_shape.layout.pilot_repeats / scale;
     work.smoother.load(grid.pilot(user), d_whitening, own.shift);
     const double noise = scale * work.smoother.noise(model);
+    if (d_expected == movement::none)
+        return 1 / noise;
 
     // Along the user's paths, pilot and data differ by their noise and by what has changed.
     views::copy(work.estimate, work.difference.shape(link.antennas, link.tones));
@@ -232,29 +262,32 @@ channel_tracker::weigh_pilot(resource_grid& grid, const link_model& link, int us
     const double found = own.pilot_filter.energy_along(work.difference, work.smoother.work) / count;
     double expected = noise;
     for (int k = 0; k < link.tones; ++k)
-        expected += 1.0 * model.weights()[k] / work.weights[k] / model.measured_tones();
+        expected += d_data_noise *
+                    (1 + (d_expected == movement::likely ? 0 : doubt_penalty * d_doubt)) *
+                    model.weights()[k] / work.weights[k] / model.measured_tones();
     const double change = std::max(0.0, found - expected * (1 + 3 / std::sqrt(count)));
     d_stale[user] = change > 2 * expected ? 1 : 0;
     return std::isfinite(noise + change) ? 1 / (noise + change) : 0;
 }
 
-void channel_tracker::add_pilot(resource_grid& grid,
-                                const link_model& link,
-                                int user,
-                                workspace& work)
+double
+channel_tracker::add_pilot(resource_grid& grid, const link_model& link, int user, workspace& work)
 {
-    const double weight = weigh_pilot(grid, link, user, work);
+    const double weight = d_data_noise * weigh_pilot(grid, link, user, work);
     const std::uint8_t* heard = grid.heard_from(user);
     const float gain = link.by_user[user].pilot_gain;
+    double shares = 0;
     for (int k = 0; k < link.tones; ++k) {
         const double pilot = weight * d_models.of_pilot(user).weights()[k];
         const auto share = static_cast<float>(pilot / (pilot + work.weights[k]));
+        shares += share;
         sample* const estimate = work.estimate.column(k);
         const sample* measured = grid.pilot(user).column(k);
         for (int antenna = 0; antenna < link.antennas; ++antenna)
             estimate[antenna] += share * static_cast<float>(heard[antenna]) *
                                  (gain * measured[antenna] - estimate[antenna]);
     }
+    return 1 - shares / link.tones;
 }
 
 void channel_tracker::update_term(
@@ -265,13 +298,13 @@ void channel_tracker::update_term(
     if (!link.by_user[user].present)
         return views::set_zero(change);
     estimate_from_data(link, term, settled, work);
-    if (term == user)
-        add_pilot(grid, link, user, work);
+    d_leverages[term] = (term == user ? add_pilot(grid, link, user, work) : 1) / grid.symbols;
     if (link.is_smooth) {
         const delay_model& model = d_models.of_data();
         work.smoother.load(work.estimate, d_whitening, link.by_user[user].shift);
         work.smoother.fit(model, work.smoother.noise(model), d_whitening.dimensions(), work.filter);
         work.filter.apply(work.estimate, work.estimate, work.smoother.work);
+        d_leverages[term] *= work.filter.error;
     }
     const auto power_of = [&](views::const_view values) {
         d_whitening.whiten(
@@ -290,24 +323,31 @@ void channel_tracker::update_term(
     views::copy(work.estimate, link.term(term));
 }
 
-double channel_tracker::update(resource_grid& grid, link_model& link)
+double channel_tracker::update(resource_grid& grid, link_model& link, double doubt)
 {
+    d_doubt = doubt;
     choose_orders(link);
     d_terms = link.orders * link.users;
     d_steps.resize(static_cast<std::size_t>(d_terms) * link.tones * link.antennas);
     d_overlaps.resize(static_cast<std::size_t>(link.tones) * d_terms * d_terms);
     d_changes.assign(d_terms, 0);
     d_powers.assign(d_terms, 0);
+    d_leverages.assign(d_terms, 0);
     d_whitening.prepare(link.noise);
+    d_misfits.resize(link.tones);
     d_pool.for_each(link.tones, [&](std::int64_t k, int worker) {
         correlate(grid, link, static_cast<int>(k), d_work[worker]);
     });
+    // What wrong decisions leave over disturbs the estimate as noise does.
+    const double values = 1.0 * link.tones * grid.symbols * d_whitening.dimensions();
+    d_data_noise = std::max(1.0, std::accumulate(d_misfits.begin(), d_misfits.end(), 0.0) / values);
     for (int settled = 0; settled < d_terms; settled += d_together)
         d_pool.for_each(
             std::min(d_together, d_terms - settled), [&](std::int64_t index, int worker) {
                 update_term(grid, link, settled + static_cast<int>(index), settled, d_work[worker]);
             });
 
+    link.leverage = std::min(0.5, std::accumulate(d_leverages.begin(), d_leverages.end(), 0.0));
     double change = 0;
     d_order_powers.assign(link.orders, 0);
     for (int term = 0; term < d_terms; ++term) {

@@ -12,6 +12,7 @@ namespace {
 constexpr int propagation_rounds = 2;
 /// A variance, in squared half-spacings, at which about one symbol in 400 is wrong.
 constexpr float sure_variance = 0.007F;
+constexpr float vague_variance = 30;
 
 } // namespace
 
@@ -32,7 +33,7 @@ equalizer::equalizer(const frame_systems& systems, frame_beliefs& beliefs, threa
 
 views::const_view equalizer::posterior_mean(std::int64_t block) const
 {
-    const sample* first = d_propagated[block] != 0
+    const sample* first = d_uses_decisions && d_propagated[block] != 0
                               ? &d_means[d_systems.offset(block)]
                               : d_systems.prepared.mean(d_systems.values.first_vector[block]);
     return { first, d_beliefs.users, d_systems.run_of(block).count, d_beliefs.users };
@@ -40,8 +41,9 @@ views::const_view equalizer::posterior_mean(std::int64_t block) const
 
 const sample* equalizer::posterior_covariance(std::int64_t block) const
 {
-    return d_propagated[block] != 0 ? &d_covariances[block * d_beliefs.users * d_beliefs.users]
-                                    : d_systems.prepared.covariance(block);
+    return d_uses_decisions && d_propagated[block] != 0
+               ? &d_covariances[block * d_beliefs.users * d_beliefs.users]
+               : d_systems.prepared.covariance(block);
 }
 
 void equalizer::write_seen(std::int64_t block, const sample* prior_mean, workspace& work)
@@ -82,6 +84,24 @@ void equalizer::run_linear()
         workspace& work = d_work[worker];
         std::fill(work.prior_variance.begin(), work.prior_variance.end(), 1.0F);
         write_seen(block, nullptr, work);
+    });
+}
+
+void equalizer::separate_known_tones()
+{
+    d_means.resize(d_beliefs.seen.size());
+    d_covariances.resize(d_systems.values.gram.size());
+    d_pool.for_each(d_systems.values.num_blocks(), [&](std::int64_t block, int worker) {
+        const auto known = d_beliefs.known.begin();
+        if (std::find(known + d_systems.offset(block), known + d_systems.offset(block + 1), 0.0F) !=
+            known + d_systems.offset(block + 1))
+            return;
+        workspace& work = d_work[worker];
+        std::fill(work.prior_variance.begin(), work.prior_variance.end(), vague_variance);
+        views::set_zero(work.prior_mean.shape(d_beliefs.users, d_systems.run_of(block).count));
+        update_posterior(block, work);
+        if (d_propagated[block] != 0)
+            write_seen(block, nullptr, work);
     });
 }
 

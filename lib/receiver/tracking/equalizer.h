@@ -15,9 +15,15 @@ public:
 
     /// The unbiased MMSE estimates, which the systems' factorisations already hold.
     void run_linear();
+    /// After `run_linear`: nearly zero-forcing, on the tones where all is known. The users send
+    /// the same there in every symbol, so MMSE's crosstalk would never average out.
+    void separate_known_tones();
     /// Goes on from those by expectation propagation, in the blocks that are in doubt. A user
     /// has one variance per block, so that a round costs one inversion. It needs the gains.
     void run_soft(bool also_where_sure);
+
+    /// Without them, the posteriors below are the linear ones even after `run_soft`.
+    void use_decisions(bool used) { d_uses_decisions = used; }
 
     /// U x symbols and row-major U x U: the Gaussian posterior of what the block's users sent,
     /// without what the systems had removed.
@@ -44,6 +50,7 @@ private:
     thread_pool& d_pool;
     std::vector<workspace> d_work;
     std::vector<std::uint8_t> d_propagated; ///< by block
+    bool d_uses_decisions = true;
     std::vector<sample> d_means;
     std::vector<sample> d_covariances;
 };

@@ -89,7 +89,11 @@ double frame_beliefs::doubt() const
     double sum = 0;
     const std::size_t lanes = d_units.size();
     for (std::size_t first = 0; first < variance.size(); first += lanes)
-        sum += std::transform_reduce(&variance[first], &variance[first] + lanes, d_units.begin(), 0.0F, std::plus<>(),
+        sum += std::transform_reduce(&variance[first],
+                                     &variance[first] + lanes,
+                                     d_units.begin(),
+                                     0.0F,
+                                     std::plus<>(),
                                      [](float value, float unit) { return value / (unit * unit); });
     return sum / static_cast<double>(variance.size());
 }

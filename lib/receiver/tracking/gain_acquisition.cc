@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::langevin {
 namespace {
@@ -207,9 +208,11 @@ void gain_tracker::acquire_gains(int user, workspace& work)
         if (!blind)
             level = 0.5 * std::log(std::max(std::norm(seen.value), 4e-4)) + correction;
         own.is_blind |= blind && seen.variance < 1;
-        const double variance = std::max(
-            1e-10,
-            blind ? seen.variance / 2 : disagreement * seen.variance / (2 * std::exp(2 * level)));
+        const double variance =
+            std::max(1e-10,
+                     blind ? seen.variance / 2
+                           : disagreement * seen.variance /
+                                 (2 * std::exp(level + std::max(level, reference))));
         reading phase{ time(user, s),
                        std::arg(seen.value) / seen.order - own.drift * time(user, s),
                        variance };
@@ -222,22 +225,36 @@ void gain_tracker::acquire_gains(int user, workspace& work)
     smooth(own, work);
 }
 
-void gain_tracker::acquire(const resource_grid& grid, const link_model& link)
+void gain_tracker::course::restart(int symbols)
 {
-    for (course& own : d_courses) {
-        own.drift = own.slope = own.slope_rate = own.ambiguity = 0;
-        own.is_silent = own.is_blind = own.contradicts_pattern = own.contradicts_kurtosis = false;
-        own.phases.assign(d_beliefs.symbols, 0);
-        own.levels.assign(d_beliefs.symbols, 0);
-    }
+    drift = slope = slope_rate = ambiguity = slipped = 0;
+    is_silent = is_blind = contradicts_pattern = contradicts_kurtosis = false;
+    phases.assign(symbols, 0);
+    levels.assign(symbols, 0);
+}
+
+void gain_tracker::reset()
+{
+    for (course& own : d_courses)
+        own.restart(d_beliefs.symbols);
     std::fill(d_beliefs.gains.begin(), d_beliefs.gains.end(), 1);
+    d_is_reset = true;
+}
+
+void gain_tracker::acquire(const resource_grid& grid, const std::vector<std::uint8_t>& users)
+{
+    if (!std::exchange(d_is_reset, false)) {
+        for (int user = 0; user < d_beliefs.users; ++user)
+            if (users[user] != 0)
+                d_courses[user].restart(d_beliefs.symbols);
+        write_gains();
+    }
     for (int round = 0;; ++round) {
         add_up(kernels::blind_sums, kernels::add_blind_sums);
         if (round == most_clock_rounds)
             break;
         d_pool.for_each(d_beliefs.users, [&](std::int64_t user, int) {
-            d_changed[user] =
-                link.by_user[user].present && acquire_clock(static_cast<int>(user)) ? 1 : 0;
+            d_changed[user] = users[user] != 0 && acquire_clock(static_cast<int>(user)) ? 1 : 0;
         });
         if (std::count(d_changed.begin(), d_changed.end(), 1) == 0)
             break;
@@ -245,7 +262,7 @@ void gain_tracker::acquire(const resource_grid& grid, const link_model& link)
     }
     d_pool.for_each(d_beliefs.users, [&](std::int64_t index, int worker) {
         const int user = static_cast<int>(index);
-        if (!link.by_user[user].present)
+        if (users[user] == 0)
             return;
         course& own = d_courses[user];
         const double offset = grid.carrier_offset[user];

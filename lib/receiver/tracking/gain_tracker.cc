@@ -123,6 +123,7 @@ void gain_tracker::follow_gains(int user, bool anchored, workspace& work)
         const std::complex<double> match(sum(kernels::match_real, s, user),
                                          sum(kernels::match_imag, s, user));
         auto ratio = 1.0 + (match - energy) / information;
+        ratio.real(std::max(ratio.real(), 0.5)); // the step overshoots where nothing was sent
         double variance = std::max(0.5 / information, min_variance);
         // Decisions confirm a gain that has slipped to other points, but known values do not.
         const double known = std::max(sum(kernels::anchor_energy, s, user), no_information);
@@ -136,9 +137,10 @@ void gain_tracker::follow_gains(int user, bool anchored, workspace& work)
             own.slipped += 1.0 / d_beliefs.symbols;
         }
         work.phases.push_back({ time(user, s), own.phases[s] + std::arg(ratio), variance });
-        work.levels.push_back({ time(user, s),
-                                own.levels[s] + 0.5 * std::log(std::max(std::norm(ratio), 0.25)),
-                                variance });
+        work.levels.push_back(
+            { time(user, s),
+              own.levels[s] + 0.5 * std::log(std::clamp(std::norm(ratio), 0.25, 4.0)),
+              variance });
     }
     smooth(own, work);
 }
@@ -179,8 +181,31 @@ void gain_tracker::follow_clock(int user, bool anchored, workspace& work)
     }
 }
 
+/// A distortion too small to see in one user may be plain in all of them together. Users who
+/// have much more are left out.
+double gain_tracker::common_distortion(const link_model& link) const
+{
+    double information = 0;
+    double excess = 0;
+    int users = 0;
+    const double symbols = 1.0 * d_beliefs.tones * d_beliefs.symbols;
+    for (int user = 0; user < d_beliefs.users; ++user) {
+        const double own = total(kernels::surplus_weight, user);
+        const double weighted = own * d_beliefs.distortion[user] + total(kernels::surplus, user);
+        if (link.by_user[user].present && own > no_information &&
+            weighted < 0.5 * std::sqrt(own * symbols)) {
+            information += own;
+            excess += weighted;
+            ++users;
+        }
+    }
+    const double least =
+        std::max(significant, 0.4 * harmless_distortion * std::sqrt(users * symbols));
+    return users > 2 && excess > least * std::sqrt(information) ? excess / information : 0;
+}
+
 /// A step of expectation-maximisation over the unknown points, by the method of scoring.
-bool gain_tracker::follow_distortion(int user)
+bool gain_tracker::follow_distortion(int user, double common)
 {
     const double information = total(kernels::surplus_weight, user);
     if (!(information > no_information))
@@ -192,7 +217,7 @@ bool gain_tracker::follow_distortion(int user)
     const double noise = error * std::sqrt(1.0 * d_beliefs.tones * d_beliefs.symbols);
     const double least = std::max(significant * error, harmless_distortion * noise);
     if (!(after > (before > 0 ? 0.6 : 1) * least))
-        after = 0;
+        after = std::min<double>(common, most_distortion(user));
     d_beliefs.set_distortion(user, static_cast<float>(after));
     return std::abs(after - before) > std::max(error, 0.05 * noise);
 }
@@ -200,6 +225,7 @@ bool gain_tracker::follow_distortion(int user)
 bool gain_tracker::follow(const link_model& link, bool anchored)
 {
     add_up(kernels::decided_sums, kernels::decide_softly);
+    const double common = common_distortion(link);
     d_pool.for_each(d_beliefs.users, [&](std::int64_t index, int worker) {
         const int user = static_cast<int>(index);
         d_changed[user] = 0;
@@ -207,7 +233,7 @@ bool gain_tracker::follow(const link_model& link, bool anchored)
             return;
         follow_gains(user, anchored, d_work[worker]);
         follow_clock(user, anchored, d_work[worker]);
-        d_changed[user] = follow_distortion(user) || d_courses[user].slipped > 0 ? 1 : 0;
+        d_changed[user] = follow_distortion(user, common) || d_courses[user].slipped > 0 ? 1 : 0;
     });
     write_gains();
     return std::count(d_changed.begin(), d_changed.end(), 1) > 0;

@@ -13,6 +13,8 @@ class gain_tracker
 {
 public:
     struct course {
+        void restart(int symbols);
+
         double pilot_time = 0; ///< of its middle
         double drift = 0;      ///< radians per sample, by the pilot
         double drift_var = 0;
@@ -37,8 +39,11 @@ public:
     gain_tracker(const frame_shape& shape, frame_beliefs& beliefs, thread_pool& pool);
 
     /// Finds the gains without decisions: from the known values or, in symbols that have none,
-    /// from the constellation's symmetry.
-    void acquire(const resource_grid& grid, const link_model& link);
+    /// from the constellation's symmetry. Only the `users` that are not 0 start anew.
+    void acquire(const resource_grid& grid, const std::vector<std::uint8_t>& users);
+
+    /// Unit gains for all.
+    void reset();
 
     /// Decides softly, and improves the gains and the distortion from that. Returns whether they
     /// are still changing. `anchored` means that the channel is still the pilots'.
@@ -85,7 +90,8 @@ private:
     void follow_gains(int user, bool anchored, workspace& work);
     void follow_clock(int user, bool anchored, workspace& work);
     float most_distortion(int user) const;
-    bool follow_distortion(int user);
+    double common_distortion(const link_model& link) const;
+    bool follow_distortion(int user, double common);
     void smooth(course& own, workspace& work) const;
 
     static constexpr int both = -1;
@@ -98,6 +104,7 @@ private:
     std::vector<workspace> d_work;
     std::vector<float> d_sums; ///< [half][kind][S][U]
     int d_kinds = 0;
+    bool d_is_reset = false;
     bool d_committed = false;
     std::vector<std::uint8_t> d_changed; ///< [U]
     std::vector<sample> d_steps;         ///< [S][U], from one subcarrier to the next

@@ -18,8 +18,13 @@ constexpr double level_tolerance = 1.3;
 /// Refinement ends when a round changes the model by less than this share of the noise.
 constexpr double settled_change = 0.06;
 constexpr double large_change = 0.3;
+/// Data this much noisier than the pilots foretold plainly came through another channel.
+constexpr double plain_rise = 1.6;
 /// As frame_beliefs::doubt measures it: about one symbol in a hundred is wrong.
 constexpr double much_doubt = 0.03;
+constexpr double deep_doubt = 0.2;
+/// In squared half-spacings.
+constexpr double stuck_distortion = 0.1;
 constexpr double creeping_ratio = 0.97;
 
 } // namespace
@@ -35,8 +40,9 @@ link_tracker::link_tracker(const frame_shape& shape,
       d_equalizer(d_systems, d_beliefs, pool),
       d_noise(d_systems, d_beliefs, d_equalizer, pool),
       d_gains(shape, d_beliefs, pool),
-      d_channel(shape, models, d_beliefs, pool),
-      d_antennas(shape, pool), d_clips(shape, pool),
+      d_channel(shape, models, d_systems, d_beliefs, d_equalizer, pool),
+      d_antennas(shape, pool),
+      d_clips(shape, pool),
       d_transmitters(pool.size())
 {
     for (auto& model : d_transmitters)
@@ -57,7 +63,7 @@ void link_tracker::settle_noise()
         solve();
         d_equalizer.run_linear();
         if (round == most_noise_rounds || d_link->present_users() == 0 ||
-            !(d_noise.update(*d_grid, *d_link, noise_tolerance) > noise_tolerance))
+            !(d_noise.update(*d_grid, *d_link, noise_tolerance, false) > noise_tolerance))
             return;
     }
 }
@@ -101,7 +107,6 @@ void link_tracker::start(resource_grid& grid, link_model& link)
     d_anchored = true;
     d_gains.commit(false);
     d_compression.assign(d_shape.users, 0);
-    d_channel.reset();
     d_antennas.reset();
     for (int user = 0; user < d_shape.users; ++user)
         if (const float scale = d_beliefs.alphabets[user].scale; scale != 1) {
@@ -112,7 +117,10 @@ void link_tracker::start(resource_grid& grid, link_model& link)
         d_systems.plan(grid, link);
         d_beliefs.reset(grid, link);
         settle_noise();
-        d_gains.acquire(grid, link);
+        if (is_crowded() && link.present_users() <= link.antennas)
+            d_equalizer.separate_known_tones();
+        d_gains.reset();
+        d_gains.acquire(grid, d_systems.values.present);
         if (attempt == 3 || !correct_users())
             break;
     }
@@ -120,7 +128,19 @@ void link_tracker::start(resource_grid& grid, link_model& link)
     for (int user = 0; user < d_shape.users; ++user)
         blind |= d_gains.of(user).is_blind;
     follow_users(true, blind ? 3 : 1);
+    // A linear equaliser leaves so much crosstalk there that the gains would be biased.
+    if (is_crowded() && d_beliefs.doubt() > much_doubt) {
+        d_equalizer.run_soft(true);
+        follow_users(true, 2);
+    }
     publish_distortion();
+    // Doubtful decisions can make any pilot look stale, so that takes a sign that needs none.
+    const double rise = link.noise_rise();
+    const bool hint =
+        rise > 1 + noise_tolerance || link.noise.rank() > 0 || !d_systems.values.distortion.empty();
+    using movement = channel_tracker::movement;
+    d_channel.reset(rise > plain_rise ? movement::likely
+                                      : (hint ? movement::possible : movement::none));
 }
 
 double link_tracker::fit_transmitters()
@@ -158,6 +178,31 @@ double link_tracker::fit_transmitters()
     return change;
 }
 
+/// Without a pilot that holds, decisions can lock a user to a channel that is wrong in a part of
+/// the band. Now that the others are known, its pilot is a better start than it was.
+bool link_tracker::retry_stuck_users()
+{
+    d_stuck.assign(d_shape.users, 0);
+    for (int user = 0; user < d_shape.users && d_channel.has_moved(); ++user) {
+        const link_model::user& own = d_link->by_user[user];
+        const double unit = d_beliefs.alphabets[user].shape.unit();
+        if (!own.present || !d_link->is_smooth ||
+            d_beliefs.distortion[user] < stuck_distortion * unit * unit)
+            continue;
+        d_stuck[user] = 1;
+        own.pilot_filter.apply(d_grid->pilot(user), d_link->term(user), d_work);
+        views::add_scaled(d_link->term(user), own.pilot_gain - 1, d_link->term(user));
+        for (int order = 1; order < d_link->orders; ++order)
+            views::set_zero(d_link->term(order * d_shape.users + user));
+    }
+    if (std::count(d_stuck.begin(), d_stuck.end(), 1) == 0)
+        return false;
+    remove_bend(true);
+    d_equalizer.run_linear();
+    d_gains.acquire(*d_grid, d_stuck);
+    return true;
+}
+
 void link_tracker::remove_bend(bool resolve)
 {
     const bool unbent = d_beliefs.bend.empty() && d_beliefs.removed.empty();
@@ -180,9 +225,10 @@ int link_tracker::refine(int most)
 {
     if (most == 0 || d_link->present_users() == 0)
         return 0;
-    int done = 0;
+    double done = 0;
+    bool retried = false;
     double doubt = std::numeric_limits<double>::infinity();
-    for (double change = 1;; ++done) {
+    for (double change = 1;;) {
         d_gains.commit(done < most && change > large_change);
         d_equalizer.run_soft(is_crowded());
         follow_users(d_anchored, 1);
@@ -195,21 +241,33 @@ int link_tracker::refine(int most)
         // Among many doubtful symbols the steps are small, but they add up.
         const double before = std::exchange(doubt, d_beliefs.doubt());
         const bool creeps = doubt > much_doubt && doubt < creeping_ratio * before;
-        if (done == most || (change + bent < settled_change && !creeps))
+        if (!retried && done + 1 < most && doubt < much_doubt * 3 && retry_stuck_users()) {
+            retried = true;
+            change = 1;
+            continue;
+        }
+        if (done >= most || (change + bent < settled_change && !creeps))
             break;
-        const double noise = d_noise.update(*d_grid, *d_link, 0.02);
+        // Wrong decisions leave less over than the truth would, so do without them if possible.
         const bool had_moved = d_channel.has_moved();
+        const bool needs_decisions = had_moved || is_crowded();
+        d_equalizer.use_decisions(needs_decisions);
+        const double noise =
+            d_noise.update(*d_grid, *d_link, 0.02, needs_decisions && doubt > much_doubt);
+        d_equalizer.use_decisions(true);
         change = had_moved ? d_antennas.update(*d_grid, *d_link, d_channel) : 0;
         change += d_clips.update(*d_grid, *d_link, d_channel);
-        change += d_channel.update(*d_grid, *d_link) + noise * noise;
+        change += d_channel.update(*d_grid, *d_link, doubt) + noise * noise;
         change += d_channel.has_moved() && !had_moved ? 1 : 0;
         d_anchored = false;
         d_systems.plan(*d_grid, *d_link, d_channel.pieces(*d_link));
         remove_bend(true);
+        // Decisions under a stale pilot are mostly wrong at first, and so the start is slow.
+        done += d_channel.has_moved() && doubt > deep_doubt ? 0.5 : 1;
     }
     remove_bend(false);
     publish_distortion();
-    return done;
+    return std::min(most, static_cast<int>(std::ceil(done)));
 }
 
 void link_tracker::learn(const sample* points, const std::uint8_t* known)

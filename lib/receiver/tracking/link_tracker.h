@@ -26,7 +26,8 @@ public:
     void start(resource_grid& grid, link_model& link);
 
     /// Re-estimates everything from soft decisions, until that no longer changes anything or
-    /// for `most` rounds. Returns how many it took.
+    /// for `most` rounds. Returns how many it took. While the pilots are stale and the decisions
+    /// poor, a pass counts as half a round.
     int refine(int most);
 
     /// Takes the data symbols for which `known` is not 0 to be `points`, of unit mean energy.
@@ -38,7 +39,7 @@ public:
     const gain_tracker& gains() const { return d_gains; }
     /// The power of what the user's transmitter model explains.
     float compression(int user) const { return d_compression[user]; }
-    bool channel_has_moved() const { return d_channel.has_moved(); }
+    bool pilots_are_stale() const { return d_channel.has_plainly_moved(); }
 
     /// [S][K][U], the unbiased MMSE estimates of the points as they are sent.
     void write_equalized(sample* points);
@@ -53,6 +54,7 @@ private:
     void follow_users(bool anchored, int least_passes);
     /// Returns by how much the models changed, against the noise.
     double fit_transmitters();
+    bool retry_stuck_users();
     /// Makes the systems those without the present bend.
     void remove_bend(bool resolve);
     void publish_distortion();
@@ -70,6 +72,8 @@ private:
     std::vector<std::unique_ptr<transmitter_model>> d_transmitters; ///< by worker
     std::vector<float> d_compression;                               ///< [U]
     std::vector<float> d_previous;
+    std::vector<std::uint8_t> d_stuck; ///< [U]
+    views::store d_work;
     std::vector<sample> d_change;
     bool d_anchored = true; ///< the channel is still the pilots'
     resource_grid* d_grid = nullptr;

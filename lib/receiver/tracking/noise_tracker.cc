@@ -20,6 +20,10 @@ constexpr double large_change = 0.2;
 /// A tone is at least this much stronger on its subcarrier than on average.
 constexpr double tone_ratio = 16;
 
+/// A channel that was fitted to the data leaves less of it over than the true one would, although
+/// its errors add to the noise.
+double inflation(const link_model& link) { return (1 + link.leverage) / (1 - link.leverage); }
+
 } // namespace
 
 noise_tracker::noise_tracker(const frame_systems& systems,
@@ -131,7 +135,8 @@ double noise_tracker::fit_variances(const resource_grid& grid, const link_model&
                 samples += d_observed[index].count *
                            (1 - d_absorbed[index * antennas + antenna] / variance);
         samples = std::max(samples, 0.0) + prior_samples;
-        const double ratio = (d_left_over[antenna] / variance + prior_samples) / samples;
+        const double ratio =
+            (inflation(link) * d_left_over[antenna] / variance + prior_samples) / samples;
         d_ratios[antenna] = std::isfinite(ratio) ? ratio : 1;
         all_samples += samples;
         ++live;
@@ -144,7 +149,7 @@ double noise_tracker::fit_variances(const resource_grid& grid, const link_model&
     for (int antenna = 0; antenna < antennas; ++antenna)
         if (const double before = link.noise.variances[antenna]; before > 0) {
             const double after = std::clamp<double>(
-                before * d_ratios[antenna], std::max(link.least_noise[antenna], 1e-37F), 1e37);
+                before * d_ratios[antenna], std::max(d_least[antenna], 1e-37F), 1e37);
             d_fitted.variances[antenna] = static_cast<float>(after);
             change += std::pow(std::log(after / before), 2) / live;
         }
@@ -196,7 +201,7 @@ double noise_tracker::fit_sources(resource_grid& grid, const link_model& link)
     views::set_zero(d_scatter.shape(antennas, antennas));
     observe(grid, link, true);
     views::multiply_adjoint(d_residuals, d_residuals, d_white.shape(antennas, antennas));
-    views::add_scaled(d_white, 1, d_scatter);
+    views::add_scaled(d_white, static_cast<float>(inflation(link)), d_scatter);
     const auto count = static_cast<float>(d_residuals.columns);
     d_left_over.assign(antennas, 1 / count);
     views::scale_rows(d_scatter, d_left_over.data(), d_scatter);
@@ -211,16 +216,18 @@ double noise_tracker::fit_sources(resource_grid& grid, const link_model& link)
         float& after = d_fitted.variances[antenna];
         if (before == 0)
             continue;
-        after = std::isnormal(after) ? std::max(after, link.least_noise[antenna]) : before;
+        after = std::isnormal(after) ? std::max(after, d_least[antenna]) : before;
         change += std::pow(std::log(after / before), 2) / antennas;
     }
     emphasise_tones(link);
     return std::sqrt(change);
 }
 
-double noise_tracker::update(resource_grid& grid, link_model& link, double tolerance)
+double
+noise_tracker::update(resource_grid& grid, link_model& link, double tolerance, bool trust_pilots)
 {
     d_residuals.shape(link.antennas, 0);
+    d_least = trust_pilots ? link.thermal_noise : link.least_noise;
     double change = 0;
     bool has_sources = link.noise.rank() > 0;
     if (!has_sources) {

@@ -16,8 +16,9 @@ public:
                   thread_pool& pool);
 
     /// Returns the relative change that the data call for. The link's noise follows only if that
-    /// is above `tolerance`, which spares most frames a second factorisation.
-    double update(resource_grid& grid, link_model& link, double tolerance);
+    /// is above `tolerance`, which spares most frames a second factorisation. With
+    /// `trust_pilots` it does not fall below what they showed.
+    double update(resource_grid& grid, link_model& link, double tolerance, bool trust_pilots);
 
 private:
     struct observation {
@@ -44,6 +45,7 @@ private:
     std::vector<observation> d_observed;
     views::store d_residuals;      ///< R x vectors
     std::vector<float> d_absorbed; ///< [observation][R], per vector
+    std::vector<float> d_least;
     std::vector<float> d_left_over;
     std::vector<double> d_ratios;
     views::store d_scatter;
