@@ -52,17 +52,24 @@ class Problem:
     def least_residuals(self):
         return self.every_hypothesis()[1].min(-1)
 
-    def exact_llrs(self):
+    def exact_llrs(self, prior=None):
+        """Extrinsic, if there is a prior."""
         labels, residuals = self.every_hypothesis()
-        evidence = -residuals / self.noise_var
+        bits = self.bits_of(labels)
+        prior = np.zeros(bits.shape[1]) if prior is None else prior
+        evidence = (prior @ bits.T) - residuals / self.noise_var
         total = np.logaddexp.reduce
-        return np.stack(
-            [
-                total(evidence[..., bit == 1], -1) - total(evidence[..., bit == 0], -1)
-                for bit in self.bits_of(labels).T
-            ],
-            -1,
-        )
+        posterior = [
+            total(evidence[..., bit == 1], -1) - total(evidence[..., bit == 0], -1)
+            for bit in bits.T
+        ]
+        return np.stack(posterior, -1) - prior
+
+
+def information(problem, llr):
+    """What a decoder gets per bit. Miscalibrated LLRs lower it."""
+    signs = 2 * problem.bits_of(problem.labels) - 1
+    return 1 - np.logaddexp(0, -llr * signs).mean() / np.log(2)
 
 
 def draw(antennas, users, modulation, snr_db, channels=20, symbols=5, rho=0.0, seed=0, H=None):

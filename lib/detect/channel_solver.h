@@ -10,6 +10,9 @@
 
 namespace gr::langevin {
 
+/// Up to this many axes a wider tree search costs little, and is all but exhaustive.
+inline constexpr int short_vector = 16;
+
 /// A vector that screening did not settle, between rounds of annealing.
 struct open_vector {
     int vector;
@@ -19,6 +22,7 @@ struct open_vector {
     int agreeing = 0;
     int rounds = 0;
     bool settled = false;
+    int searches = 0; ///< wider ones
 };
 
 /// A channel, and what is known so far of its vectors. Matrices have a row for each vector and,
@@ -33,6 +37,8 @@ struct channel_work {
     bool misfit = false;
     /// Leave in `open` the vectors that need annealing, which a budget then pays for.
     bool deferred = false;
+    /// LLRs or doubt will be wanted, so a search is worth recording.
+    bool soft = false;
     int round_limit = std::numeric_limits<int>::max();
 
     kernels::matrix<float> levels; ///< the answers
@@ -44,6 +50,8 @@ struct channel_work {
     kernels::matrix<float> doubt; ///< by user; it holds for vectors that are settled or `clear`
     std::vector<std::uint8_t> clear;
     std::vector<open_vector> open;
+    /// Null, or the recorded search of the vector in view.
+    const kernels::beam* recorded = nullptr;
 };
 
 /// What a method needs and gives.

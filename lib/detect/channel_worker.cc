@@ -56,6 +56,7 @@ int channel_worker::open(
             work.channel.scale_noise(job.noise_factor);
         work.prior = job.prior;
         work.misfit = job.noise_factor > 1;
+        work.soft = job.output.decided.llr != nullptr || job.output.extras.doubt != nullptr;
         work.deferred = d_settings.budget > 0;
         work.round_limit = std::numeric_limits<int>::max();
         const int vectors = work.channel.num_vectors();
@@ -103,6 +104,7 @@ void channel_worker::feed_back(int count,
 
 void channel_worker::focus(channel_work& work, int vector)
 {
+    work.recorded = nullptr;
     d_view.focus(work.channel,
                  vector,
                  work.prior != nullptr ? work.prior + work.channel.position(vector) * d_users.bits()

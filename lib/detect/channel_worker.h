@@ -17,7 +17,7 @@ struct detection_job {
     const channel_source* source;
     const float* prior;
     result_arrays output;
-    /// What the source's noise levels are multiplied by. Above 1 the model does not fit.
+    /// What the source's noise levels are multiplied by. It is 1 if the model fits.
     double noise_factor = 1;
     std::uint8_t* written = nullptr; ///< a flag per position
 };

@@ -12,6 +12,9 @@
 namespace gr::langevin {
 namespace {
 
+/// Less excess noise is corrected, but could be the error of a fair estimate.
+constexpr double misfit_factor = 2.5;
+
 detector_settings completed(detector_settings settings)
 {
     require_range("num_antennas", settings.num_antennas, 1, max_antennas);
@@ -144,12 +147,16 @@ statistics detection_engine::detect(const channel_source& source,
     statistics total = counted();
     total.vectors = positions;
     total.unfinished += left_waiting;
-    for (std::int64_t position = 0; position < positions; ++position)
+    total.noise_var = job.noise_factor;
+    for (std::int64_t position = 0; position < positions; ++position) {
         if (d_written[position] == 0) {
             d_writer.write_invalid(position, output);
             ++total.invalid;
         }
-    if (job.noise_factor > 1)
+        if (output.extras.metric != nullptr)
+            output.extras.metric[position] *= static_cast<float>(job.noise_factor);
+    }
+    if (job.noise_factor > misfit_factor)
         total.misfit = total.vectors - total.invalid;
     return total;
 }

@@ -27,7 +27,8 @@ public:
     double overstated_noise(const channel_source& source);
     /// See gr::langevin::excess_noise. 1 for a method that does not check.
     double understated_noise(const channel_source& source);
-    /// Positions that no channel fills are invalid. `noise_var` is left to the caller.
+    /// Positions that no channel fills are invalid. `noise_var` becomes the factor by which the
+    /// noise proved stronger than the source says.
     statistics detect(const channel_source& source,
                       std::int64_t positions,
                       const float* prior,

@@ -4,7 +4,7 @@
 namespace gr::langevin {
 
 /// The constants that theory does not give. benchmarks/fit_constants.py fits them on simulated
-/// channels. All but the shares are metrics; see kernels/tree_search.h.
+/// channels. Most are metrics; see kernels/tree_search.h.
 struct fitted_constants {
     // How far behind decision feedback's path another is still a danger; see kernels::branch_rule.
     float reach_offset = 0; ///< added to tree_margin / 2 + confidence
@@ -18,6 +18,9 @@ struct fitted_constants {
     float allowance_slope = 2.5F; ///< less this times the root of the number of axes
     /// A round that finds nothing better makes a better answer this much less likely.
     float round_evidence = 5;
+    /// A metric this far above the number of axes says more about the model than about the answer.
+    float most_evidence = 25;
+    float wide_margin = 2; ///< of the wider searches, over tree_margin
 
     // Two guesses at what a dropped path would have added to its metric: what the best paths did,
     // and what a path that is unrelated to y would.

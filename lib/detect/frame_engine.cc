@@ -7,6 +7,11 @@
 #include <limits>
 
 namespace gr::langevin {
+namespace {
+
+constexpr int firm_freedom = 32;
+
+} // namespace
 
 frame_engine::frame_engine(const detector_settings& given)
     : detection_engine(given),
@@ -23,6 +28,12 @@ frame_engine::detect_frame(const frame& input, const disturbance& noise, const d
     double noise_var = 0;
     const frame_source source = open(input, noise, noise_var);
     statistics counts = detect(source, positions, input.prior, { output, {} });
+    // An estimate with little outside the span of H to go by yields to the decisions.
+    if (source.noise_is_estimated &&
+        positions * (source.antennas - settings().num_users) < firm_freedom) {
+        noise_var *= counts.noise_var;
+        counts.misfit = 0;
+    }
     counts.noise_var = noise_var;
     return counts;
 }

@@ -7,7 +7,7 @@
 namespace gr::langevin {
 namespace {
 
-constexpr double tolerated_excess = 1.7;
+constexpr double tolerated_excess = 1.3;
 constexpr int most_iterations = 6;
 
 int glance_size(int users) { return (47 + users) / users; }
@@ -54,7 +54,7 @@ float chance_fit(factored_channel& channel)
 double excess_noise(int num_users, const fit_trial& trial)
 {
     const fit_sample& glance = trial(effort::feedback, glance_size(num_users), 1);
-    if (!glance.fits.empty() && median(glance, num_users) < tolerated_excess)
+    if (!glance.fits.empty() && median(glance, num_users) < tolerated_excess + 0.1)
         return 1;
     const int vectors = sample_size(num_users);
     const fit_sample& first = trial(effort::feedback, vectors, 1);

@@ -80,7 +80,7 @@ void result_writer::write_soft(channel_work& work, vector_view& view, float* llr
     if (d_gaussian || one_path)
         d_soft.weigh_estimates(work.estimates[vector], work.precisions[vector]);
     else
-        d_soft.weigh_paths(view, levels, llr != nullptr);
+        d_soft.weigh_paths(view, levels, llr != nullptr, work.recorded);
     if (llr != nullptr)
         d_soft.write_llrs(view.priors(), llr);
     if (doubt != nullptr)

@@ -23,7 +23,7 @@ std::unique_ptr<channel_solver> make_solver(const alphabet& users,
 {
     const std::string& method = settings.method;
     if (method == "langevin")
-        return std::make_unique<cascade>(settings.schedule);
+        return std::make_unique<cascade>(settings.schedule, users.axes().count);
     if (method == "zf" || method == "mmse")
         return std::make_unique<linear_solver>(method == "zf",
                                                settings.num_users > settings.num_antennas);

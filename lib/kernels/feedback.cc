@@ -116,6 +116,7 @@ public:
             hn::MulAdd(excess, hn::Set(d, rule.slope / std::sqrt(users)), hn::Set(d, rule.base)),
             hn::Set(d, rule.least));
         hn::Store(reach, d, d_reach);
+        d_slack = rule.slack;
         auto close = hn::Zero(d);
         for (int k = 0; k < d_depth; ++k)
             for (const auto& gap : d_stages[k].gap)
@@ -400,12 +401,11 @@ private:
     lane_values d_total; ///< the weight of all paths, the first being 1
     const axes& d_axes;
     const feedback_vector* d_vectors;
+    float d_slack = 0;
     int d_count;
     int d_depth;
     stage* d_stages;
     float* d_slopes; ///< unless shared: [depth][earlier depth][part][lane]
-public:
-    float d_slack = 0;
 };
 
 void decide_with_feedback(const axes& alphabet,
@@ -419,14 +419,10 @@ void decide_with_feedback(const axes& alphabet,
         for (taken = 1; taken < most && vectors[taken].system == vectors[0].system;)
             ++taken;
         if (taken == most || 2 * taken >= lanes || alphabet.count > 2 * small_system) {
-            feedback_pass<true> pass(alphabet, vectors, taken, scratch);
-            pass.d_slack = rule.slack;
-            pass.run(rule);
+            feedback_pass<true>(alphabet, vectors, taken, scratch).run(rule);
         } else {
             taken = most;
-            feedback_pass<false> pass(alphabet, vectors, taken, scratch);
-            pass.d_slack = rule.slack;
-            pass.run(rule);
+            feedback_pass<false>(alphabet, vectors, taken, scratch).run(rule);
         }
     }
 }

@@ -87,7 +87,6 @@ void weigh_levels(const search_tree& tree,
 {
     const hn::RebindToSigned<decltype(d)> di;
     result.by_level.resize(tree.depth, 16);
-    result.by_level.fill(0);
     result.dropped.resize(tree.depth);
     result.by_path.resize(2, searched.width);
     float* paths = result.by_path[0];
@@ -137,22 +136,28 @@ void weigh_levels(const search_tree& tree,
             hn::Store(below_parent, d, parents + first);
             lost = hn::Add(lost, below_parent);
         }
-        float* const by_level = result.by_level[depth];
         result.dropped[depth] = hn::GetLane(hn::SumOfLanes(d, lost));
+
         const std::int32_t* kept = searched.history[depth];
-        for (int path = 0; path < record.alive; ++path) {
-            by_level[kept[path] & 15] += paths[path];
+        for (int path = 0; path < record.alive; ++path)
             parents[kept[path] >> 4] += paths[path];
-        }
         for (int position = 0; position < levels; ++position) {
-            float dropped = hn::GetLane(hn::SumOfLanes(d, sums[position]));
-            if (own_costs != nullptr) {
-                dropped *= std::exp(surprising / 2);
-                if (by_level[position] > 0)
-                    by_level[position] *=
-                        std::exp(std::min((*own_costs)[depth][position], 2 * surprising) / 2);
+            auto below = hn::Zero(d);
+            for (int first = 0; first < record.alive; first += lanes) {
+                const auto here = hn::Eq(hn::And(hn::Load(di, kept + first), hn::Set(di, 15)),
+                                         hn::Set(di, position));
+                below = hn::Add(below,
+                                hn::IfThenElseZero(hn::And(hn::RebindMask(d, here),
+                                                           hn::FirstN(d, record.alive - first)),
+                                                   hn::Load(d, paths + first)));
             }
-            by_level[position] += dropped;
+            if (own_costs != nullptr) {
+                const float cost = std::min((*own_costs)[depth][position], 2 * surprising);
+                below = hn::Mul(below, hn::Set(d, std::exp(cost / 2)));
+                sums[position] = hn::Mul(sums[position], hn::Set(d, std::exp(surprising / 2)));
+            }
+            result.by_level[depth][position] =
+                hn::GetLane(hn::SumOfLanes(d, hn::Add(below, sums[position])));
         }
         std::swap(paths, parents);
     }

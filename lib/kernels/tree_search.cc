@@ -89,15 +89,11 @@ public:
                 condition(depth);
         }
 
-        auto path = std::min_element(d_metrics, d_metrics + d_alive) - d_metrics;
-        for (int other = 0; other < d_alive; ++other)
+        const auto winner = std::min_element(d_metrics, d_metrics + d_alive) - d_metrics;
+        for (int path = 0; path < d_alive; ++path)
             result.lead =
-                std::min(result.lead, other == path ? never : d_metrics[other] - result.metric);
-        for (int depth = d_tree.depth - 1; depth >= 0; --depth) {
-            const std::int32_t name = d_state.history[depth][path];
-            levels[d_tree.axis[depth]] = static_cast<float>(2 * (name & 15)) - d_tree.top[depth];
-            path = name >> 4;
-        }
+                std::min(result.lead, path == winner ? never : d_metrics[path] - result.metric);
+        best_path(d_tree, d_state, levels);
         return result;
     }
 
@@ -284,6 +280,17 @@ HWY_AFTER_NAMESPACE();
 namespace gr::langevin::kernels {
 
 HWY_EXPORT(search_beam);
+
+void best_path(const search_tree& tree, const beam& searched, float* levels)
+{
+    const float* const metrics = searched.paths[0];
+    auto path = std::min_element(metrics, metrics + searched.records.back().alive) - metrics;
+    for (int depth = tree.depth - 1; depth >= 0; --depth) {
+        const std::int32_t name = searched.history[depth][path];
+        levels[tree.axis[depth]] = static_cast<float>(2 * (name & 15)) - tree.top[depth];
+        path = name >> 4;
+    }
+}
 
 search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels)
 {

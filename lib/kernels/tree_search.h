@@ -75,4 +75,7 @@ struct beam {
 /// K-best search around one row of means; writes the winner's levels.
 search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels);
 
+/// The winner's levels in the last search.
+void best_path(const search_tree& tree, const beam& searched, float* levels);
+
 } // namespace gr::langevin::kernels

@@ -13,6 +13,7 @@ namespace {
 
 // A vector 200 dB above its channel is no signal, and its metrics would overflow.
 constexpr float max_energy = 1e20F;
+constexpr int prefetch_distance = 1536;
 
 } // namespace
 
@@ -33,6 +34,11 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
     const auto* channel =
         reinterpret_cast<const float*>(input.channel + std::int64_t{ channel_index } * entries);
     const float largest = kernels::largest_magnitude(channel, 2 * entries);
+    // Memory is slower than the work on a channel, so ask for a later one now.
+    const int ahead = 1 + prefetch_distance / entries;
+    if (channel_index + ahead < input.num_channels && entries <= 8 * prefetch_distance)
+        for (std::ptrdiff_t i = 0; i < entries; i += 8)
+            __builtin_prefetch(channel + 2 * (std::ptrdiff_t{ ahead } * entries + i), 0, 2);
     if (!std::isnormal(largest))
         return;
     const float scale = std::ldexp(1.0F, -std::ilogb(largest));

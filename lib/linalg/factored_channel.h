@@ -63,6 +63,13 @@ public:
     /// H and y, without gains. Where only H^H H is known, they are a square root of it.
     const channel_batch& batch();
 
+    /// How many more antennas than users the samples have; 0 if only H^H H is known.
+    int spare_antennas() const
+    {
+        return d_samples && d_batch == &*d_samples
+                   ? std::max(0, d_batch->num_antennas() - num_users())
+                   : 0;
+    }
     /// The trace of the MMSE covariance: how much of the prior the samples leave.
     float unexplained();
     /// |y - H x|^2 inside the span of H, over the noise variance. Noise in directions that H hardly

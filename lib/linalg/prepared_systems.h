@@ -12,12 +12,12 @@ namespace gr::langevin {
 /// How many blocks a thread should factorise at once: small ones overlap, and must stay in cache.
 inline int blocks_together(int users, std::int64_t blocks, std::int64_t vectors, int threads)
 {
-    if (users > kernels::small_system)
-        return 1;
+    const int most = users <= kernels::small_system       ? kernels::most_together
+                     : users <= 2 * kernels::small_system ? 2
+                                                          : 1;
     const std::int64_t in_cache = 1024 * blocks / (users * std::max<std::int64_t>(vectors, 1));
     const std::int64_t shared_out = threads > 1 ? blocks / (3 * std::int64_t{ threads }) : blocks;
-    return static_cast<int>(
-        std::clamp<std::int64_t>(std::min(in_cache, shared_out), 1, kernels::most_together));
+    return static_cast<int>(std::clamp<std::int64_t>(std::min(in_cache, shared_out), 1, most));
 }
 
 /// The posterior of t = gain * (x + e) under a Gaussian prior of variance 1. Tracking, noise

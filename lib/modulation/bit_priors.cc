@@ -7,7 +7,7 @@
 namespace gr::langevin {
 namespace {
 
-constexpr float certain = 1e8F;  // no likelihood outweighs it, and sums of it stay finite
+constexpr float certain = 1e5F;  // any more, and float could not take it out of a metric again
 constexpr float negligible = 20; // four such factors stay clear of denormal numbers
 
 } // namespace

@@ -131,6 +131,8 @@ void bind_systems(py::module_& m)
         .def_readwrite("allowance", &fitted_constants::allowance)
         .def_readwrite("allowance_slope", &fitted_constants::allowance_slope)
         .def_readwrite("round_evidence", &fitted_constants::round_evidence)
+        .def_readwrite("most_evidence", &fitted_constants::most_evidence)
+        .def_readwrite("wide_margin", &fitted_constants::wide_margin)
         .def_readwrite("related_share", &fitted_constants::related_share)
         .def_readwrite("unrelated_share", &fitted_constants::unrelated_share);
     m.attr("fitted") = py::cast(&fitted, py::return_value_policy::reference);

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import threading
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._constellation import Modulation
+from ._misfit import MisfitWatch
 from ._schedule import Schedule
 from ._settings import (
     PYTHON_METHODS,
@@ -69,6 +71,7 @@ class Detector:
             self._settings.method = "mmse"  # It finds the valid vectors and the noise level.
         self._core = _native.detector(self._settings)
         self._lock = threading.Lock()
+        self._watch = MisfitWatch(self._settings.constellations)
         if self._method in PYTHON_METHODS:
             from .learning._inference import NumpyDetector
 
@@ -107,6 +110,9 @@ class Detector:
             symbols, indices, llr, valid, counts = self._core.detect(
                 channels, received, noise, bool(soft), prior
             )
+        self._warn_of_misfit(
+            channels, received, counts, noise_var is None or isinstance(noise_var, str)
+        )
         if in_python and valid.any():
             self._learned.decide(channels, received, counts.noise_var, valid, symbols, indices)
 
@@ -120,6 +126,21 @@ class Detector:
             shaped(valid),
             Statistics(*(getattr(counts, field.name) for field in fields(Statistics))),
         )
+
+    def _warn_of_misfit(
+        self, channels: Samples, received: Samples, counts: Any, estimated: bool
+    ) -> None:
+        if complaint := self._watch.complaint(channels, received, counts, estimated):
+            warnings.warn(complaint, RuntimeWarning, stacklevel=3)
+
+
+class QuietDetector(Detector):
+    """For callers that break the model on purpose, or report a misfit themselves."""
+
+    def _warn_of_misfit(
+        self, channels: Samples, received: Samples, counts: Any, estimated: bool
+    ) -> None:
+        pass
 
 
 def detect(

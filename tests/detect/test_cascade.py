@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Screening, the work budget and the noise estimate."""
+"""Screening and the work budget."""
 
 import numpy as np
-import pytest
 from gnuradio import langevin
 from plain_mimo import draw
 
@@ -58,21 +57,3 @@ def test_the_budget_goes_to_the_hardest_vectors_first():
     a_fifth = problem.errors(budget=first_round * screened.statistics.unfinished // 5)
     worst, best = np.count_nonzero(screened.indices != problem.labels), problem.errors()
     assert worst - a_fifth > 0.5 * (worst - best) > 20
-
-
-@pytest.mark.parametrize(
-    ("antennas", "users", "snr_db", "tolerance"),
-    [(64, 8, 0, 0.1), (64, 32, 16, 0.1), (16, 12, 40, 0.15), (32, 32, 20, 0.3)],
-)
-def test_the_noise_is_estimated(antennas, users, snr_db, tolerance):
-    problem = draw(antennas, users, "16qam", snr_db, channels=50, symbols=10)
-    estimate = problem.detect(noise_var=None, method="mmse").statistics.noise_var
-    assert estimate == pytest.approx(problem.noise_var, rel=tolerance)
-
-
-def test_channels_of_different_scale_get_their_own_noise():
-    problem = draw(64, 32, "16qam", 16.5, channels=30, symbols=10, rho=0.6)
-    known = problem.errors()
-    scales = np.geomspace(1e-3, 1e3, 30)[:, None, None]
-    problem.H, problem.y = problem.H * scales, problem.y * scales
-    assert problem.errors(noise_var=None) <= 1.5 * known + 10

@@ -2,12 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio import langevin
-from plain_mimo import draw
-
-
-def information(problem, llr):
-    signs = 2 * problem.bits_of(problem.labels) - 1
-    return 1 - np.logaddexp(0, -llr * signs).mean() / np.log(2)
+from plain_mimo import draw, information
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ struct LANGEVIN_API schedule {
     int agreement = 4; ///< stop once this many trajectories found the best answer
 
     bool screening = false;    ///< settle easy vectors by decision feedback and tree search
-    int tree_width = 32;       ///< most paths that the tree search keeps
+    int tree_width = 32;       ///< paths that the tree search keeps; doubled for up to 8 users
     double tree_margin = 16.0; ///< it drops paths e^(margin / 2) times less likely than the best
     double confidence = 0.0;   ///< lead over every dropped path that settles a vector
 

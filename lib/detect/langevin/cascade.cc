@@ -17,14 +17,6 @@ constexpr float infinity = std::numeric_limits<float>::infinity();
 
 int steps_per_level(const schedule& plan, int round) { return plan.steps_per_level << round; }
 
-float size_allowance(int axes)
-{
-    return fitted.allowance - fitted.allowance_slope * std::sqrt(static_cast<float>(axes));
-}
-
-/// Noise of the assumed level all but never gives such a metric.
-bool is_misfit(float metric, int axes) { return metric > 1.5F * static_cast<float>(axes) + 40; }
-
 /// Adopts a candidate that beats the best answer. Returns whether it is as good as the best.
 bool offer(open_vector& open, float metric, const float* candidate, int count, float* levels)
 {
@@ -53,10 +45,12 @@ std::int64_t round_cost(const schedule& plan, int round)
     return std::int64_t{ plan.trajectories } * plan.levels * steps_per_level(plan, round);
 }
 
-cascade::cascade(const schedule& plan)
+cascade::cascade(const schedule& plan, int axes)
     : d_plan(plan),
+      d_axes(axes),
+      d_width(std::min(max_width, axes <= short_vector ? 2 * plan.tree_width : plan.tree_width)),
       d_believes(plan.dynamic == "spectral"),
-      d_tree(plan.tree_width, static_cast<float>(plan.tree_margin), plan.tree_width / 8),
+      d_tree(d_width, static_cast<float>(plan.tree_margin), d_width / 8),
       d_annealer(make_annealer(plan))
 {
 }
@@ -79,13 +73,13 @@ void cascade::finish(channel_work& work, vector_view& view, statistics& counts)
     const kernels::feedback_result& greedy = work.screened[view.vector()];
     if (d_plan.screening && greedy.settled) {
         ++(greedy.branched ? counts.settled_tree : counts.settled_linear);
-        counts.misfit += !d_believes && is_misfit(greedy.metric, view.axes().count) ? 1 : 0;
+        counts.misfit += is_misfit(greedy.metric) ? 1 : 0;
         return;
     }
     open_vector open = screen(work, view);
     if (open.settled) {
         ++counts.settled_tree;
-        counts.misfit += !d_believes && is_misfit(open.metric, view.axes().count) ? 1 : 0;
+        counts.misfit += is_misfit(open.metric) ? 1 : 0;
     } else if (work.deferred) {
         work.open.push_back(open);
     } else {
@@ -106,11 +100,27 @@ open_vector cascade::screen(channel_work& work, vector_view& view)
         };
     }
     const kernels::search_result result = d_tree.search(work, view);
+    const float rival = rival_of(result, static_cast<float>(d_plan.tree_margin));
+    open_vector open{ vector, result.metric, rival, result.metric - rival };
+    if (d_axes <= short_vector && !is_settled(open))
+        search_again(view, open, work.levels[vector]);
+    work.clear[vector] = open.metric < result.metric ? 0 : work.clear[vector];
+    open.settled = is_settled(open);
+    return open;
+}
+
+float cascade::rival_of(const kernels::search_result& result, float margin) const
+{
     // A search that never had to drop a close path rarely fails, however poor its fit.
-    const float rival = result.rival + size_allowance(view.axes().count) +
-                        std::max(0.0F, result.gap - static_cast<float>(d_plan.tree_margin / 2));
-    const float difficulty = result.metric - rival;
-    return { vector, result.metric, rival, difficulty, 0, 0, !(difficulty > -d_plan.confidence) };
+    return result.rival + fitted.allowance -
+           fitted.allowance_slope * std::sqrt(static_cast<float>(d_axes)) +
+           std::max(0.0F, result.gap - margin / 2);
+}
+
+bool cascade::is_misfit(float metric) const
+{
+    // Noise of the assumed level all but never gives such a metric.
+    return !d_believes && metric > 1.5F * static_cast<float>(d_axes) + 40;
 }
 
 void cascade::resume(channel_work& work, vector_view& view, open_vector& open, statistics& counts)
@@ -134,7 +144,7 @@ void cascade::resume(channel_work& work, vector_view& view, open_vector& open, s
     open.settled =
         ++open.rounds == std::min(d_plan.rounds, work.round_limit) || hopeless || is_settled(open);
     counts.settled_langevin += open.settled ? 1 : 0;
-    counts.misfit += open.settled && !d_believes && is_misfit(open.metric, count) ? 1 : 0;
+    counts.misfit += open.settled && is_misfit(open.metric) ? 1 : 0;
     work.screened[open.vector].settled = false;
     if (open.metric < before - 0.01F)
         work.clear[open.vector] = 0;
@@ -144,34 +154,43 @@ bool cascade::is_hopeless(channel_work& work, const open_vector& open) const
 {
     if (work.misfit)
         return chance_fit(work.channel) < telling_chance_fit;
-    // A fault that spares most of the frame: after half the rounds, neither this vector fits nor
-    // did any other of its channel at first sight.
-    const int axes = work.channel.axes().count;
-    return 2 * (open.rounds + 1) >= d_plan.rounds && is_misfit(open.metric, axes) &&
-           work.screened.size() >= 4 &&
+    if (!is_misfit(open.metric))
+        return false;
+    // A fault that spares most of the frame shows in what lies outside the span of H. Failing
+    // that: after half the rounds, no other vector of the channel has fitted at first sight.
+    factored_channel& channel = work.channel;
+    const double spare = channel.spare_antennas();
+    if (spare > 0 && channel.residual(open.vector) / channel.noise_var() >
+                         3 * (spare + channel.unexplained()) + 15)
+        return true;
+    return 2 * (open.rounds + 1) >= d_plan.rounds && work.screened.size() >= 4 &&
            std::all_of(work.screened.begin(), work.screened.end(), [&](const auto& greedy) {
-               return is_misfit(greedy.metric, axes);
+               return is_misfit(greedy.metric);
            });
 }
 
 bool cascade::is_settled(const open_vector& open) const
 {
+    const float evidence =
+        d_believes ? open.metric
+                   : std::min(open.metric, static_cast<float>(d_axes) + fitted.most_evidence);
     return open.agreeing >= d_plan.agreement ||
-           open.metric < open.rival - d_plan.confidence +
-                             fitted.round_evidence * static_cast<float>(open.rounds);
+           evidence < open.rival - d_plan.confidence +
+                          fitted.round_evidence * static_cast<float>(open.rounds);
 }
 
 void cascade::search_again(vector_view& view, open_vector& open, float* levels)
 {
     const int count = view.axes().count;
-    d_wide.width = std::min(max_width, d_plan.tree_width << (open.rounds + 2));
+    d_wide.width = std::min(max_width, d_width << std::min(14, 2 * ++open.searches));
     d_wide.slack = d_wide.width / 8;
-    d_wide.margin = static_cast<float>(2 * d_plan.tree_margin);
+    d_wide.margin = fitted.wide_margin * static_cast<float>(d_plan.tree_margin);
+    d_found.levels.resize(d_plan.trajectories, count);
     float* const found = d_found.levels[0];
     const kernels::search_result result =
         kernels::search_beam(view.tree(), view.mean(), d_wide, found);
     offer(open, result.metric, found, count, levels);
-    open.rival = std::max(open.rival, result.rival + size_allowance(count));
+    open.rival = std::max(open.rival, rival_of(result, d_wide.margin));
 }
 
 } // namespace gr::langevin

@@ -13,7 +13,7 @@ namespace gr::langevin {
 class cascade : public channel_solver
 {
 public:
-    explicit cascade(const schedule& plan);
+    cascade(const schedule& plan, int axes);
 
     solver_traits traits() const override;
     void finish(channel_work& work, vector_view& view, statistics& counts) override;
@@ -25,11 +25,15 @@ private:
     open_vector screen(channel_work& work, vector_view& view);
     /// A wider tree search, for the channels on which trajectories get trapped.
     void search_again(vector_view& view, open_vector& open, float* levels);
+    float rival_of(const kernels::search_result& result, float margin) const;
     bool is_settled(const open_vector& open) const;
+    bool is_misfit(float metric) const;
     /// Whether the samples fit no answer, so that more rounds would be wasted.
     bool is_hopeless(channel_work& work, const open_vector& open) const;
 
     schedule d_plan;
+    int d_axes;
+    int d_width;
     bool d_believes; ///< the paper's dynamic believes what it is told
     tree_solver d_tree;
     std::unique_ptr<annealer> d_annealer;

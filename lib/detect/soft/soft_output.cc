@@ -14,7 +14,6 @@ constexpr float search_margin = 20;
 constexpr int narrow_width = 16;
 constexpr float narrow_margin = 14;
 // An extrinsic LLR needs the paths that a prior makes unlikely. Short vectors can afford them.
-constexpr int short_vector = 16;
 constexpr float short_prior_margin = 60;
 
 } // namespace
@@ -48,34 +47,44 @@ void soft_output::weigh_estimates(const float* estimates, const float* precision
     kernels::weigh_gaussian(d_axes, estimates, precisions, d_weights);
 }
 
-void soft_output::weigh_paths(vector_view& view, const float* answer, bool wide)
+void soft_output::weigh_paths(vector_view& view,
+                              const float* answer,
+                              bool wide,
+                              const kernels::beam* recorded)
 {
     view.estimate(d_gaussian[0], d_gaussian[1]);
     weigh_estimates(d_gaussian[0], d_gaussian[1]);
 
     const kernels::search_tree& tree = view.tree();
     const bit_priors* const priors = view.priors();
-    d_beam.width = wide ? search_width : narrow_width;
+    const bool is_short = d_axes.count <= short_vector;
+    const bool thorough = is_short && priors != nullptr;
+    d_beam.width = !wide ? narrow_width : is_short && !thorough ? search_width / 2 : search_width;
     d_beam.slack = d_beam.width / 8;
-    d_beam.margin = !wide                                             ? narrow_margin
-                    : priors != nullptr && tree.depth <= short_vector ? short_prior_margin
-                                                                      : search_margin;
-    const float found = kernels::search_beam(tree, view.mean(), d_beam, d_row[0]).metric;
+    d_beam.margin = !wide ? narrow_margin : thorough ? short_prior_margin : search_margin;
+    if (recorded == nullptr || recorded->width < d_beam.width || recorded->margin < d_beam.margin) {
+        kernels::search_beam(tree, view.mean(), d_beam, d_row[0]);
+        recorded = &d_beam;
+    }
+    const float found = recorded->records.back().best;
+    kernels::best_path(tree, *recorded, d_row[0]);
     float answered = found;
     if (!std::equal(answer, answer + d_axes.count, d_row[0])) {
         std::copy_n(answer, d_axes.count, d_row[0]);
         view.score(d_row, d_answer);
         answered = d_answer.metrics[0];
     }
-    const float reference = set_handicaps(tree, std::min(found, answered));
+    const float reference = set_handicaps(tree, *recorded, std::min(found, answered));
     for (int depth = 0; priors != nullptr && depth < tree.depth; ++depth)
         std::copy_n(priors->costs(tree.axis[depth]), max_levels, d_own_costs[depth]);
     kernels::weigh_levels(
-        tree, d_beam, reference, priors != nullptr ? &d_own_costs : nullptr, d_paths);
+        tree, *recorded, reference, priors != nullptr ? &d_own_costs : nullptr, d_paths);
     merge_paths(tree, priors, answered < found - 0.01F ? std::exp((reference - answered) / 2) : 0);
 }
 
-float soft_output::set_handicaps(const kernels::search_tree& tree, float best)
+float soft_output::set_handicaps(const kernels::search_tree& tree,
+                                 const kernels::beam& searched,
+                                 float best)
 {
     // Levels lie 2 apart, so about 3 times the variance is the squared chance of a fit. A prior
     // that narrows the variance also narrows where a path would look.
@@ -94,7 +103,7 @@ float soft_output::set_handicaps(const kernels::search_tree& tree, float best)
     float least = best;
     float unrelated = 0;
     for (int depth = tree.depth - 1; depth >= 0; --depth) {
-        const kernels::beam::depth_record& record = d_beam.records[depth];
+        const kernels::beam::depth_record& record = searched.records[depth];
         d_paths.handicap[depth] =
             fitted.related_share * (best - record.best) + fitted.unrelated_share * unrelated;
         least = std::min(least, record.limit + d_paths.handicap[depth]);

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "detect/vector_view.h"
-#include "kernels/feedback.h"
+#include "detect/channel_solver.h"
 #include "kernels/path_weights.h"
 #include "modulation/bit_demapper.h"
 
@@ -23,8 +22,9 @@ public:
     /// For estimates in Gaussian noise of the given precisions. Both are padded like a matrix row.
     void weigh_estimates(const float* estimates, const float* precisions);
     /// From the paths of a tree search, together with the detector's own answer. Doubt alone needs
-    /// no `wide` search.
-    void weigh_paths(vector_view& view, const float* answer, bool wide);
+    /// no `wide` search. A `recorded` one, which may be null, is used if it will do.
+    void
+    weigh_paths(vector_view& view, const float* answer, bool wide, const kernels::beam* recorded);
 
     void write_llrs(const bit_priors* priors, float* llr);
     /// The probability, for each user, that `answer` is wrong.
@@ -32,7 +32,8 @@ public:
 
 private:
     /// Sets the handicaps; returns the least metric that any path stands for.
-    float set_handicaps(const kernels::search_tree& tree, float best);
+    float
+    set_handicaps(const kernels::search_tree& tree, const kernels::beam& searched, float best);
     /// Turns the MMSE weights into those of the paths. `new_answer` is the weight of the scored
     /// answer, if the search missed it.
     void merge_paths(const kernels::search_tree& tree, const bit_priors* priors, float new_answer);

@@ -6,6 +6,7 @@ namespace {
 
 /// An answer this far ahead of all others leaves no doubt worth weighing.
 constexpr float clear_lead = 12;
+constexpr int widest_record = 128;
 
 } // namespace
 
@@ -30,6 +31,8 @@ void tree_solver::finish(channel_work& work, vector_view& view, statistics& coun
 kernels::search_result tree_solver::search(channel_work& work, vector_view& view)
 {
     const int vector = view.vector();
+    d_beam.recording = work.soft && d_beam.width <= widest_record;
+    work.recorded = d_beam.recording ? &d_beam : nullptr;
     const kernels::search_result result =
         kernels::search_beam(view.tree(), view.mean(), d_beam, work.levels[vector]);
     work.screened[vector].settled = false;

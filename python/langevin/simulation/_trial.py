@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._constellation import Constellation
-from .._detect import Detector
+from .._detect import Detector, QuietDetector
 from .._schedule import Schedule
 from .._settings import PRESETS
 from ..coding._receive import DEFAULT_PASSES, Received, receive
@@ -70,7 +70,7 @@ class Contender:
     def make_detector(self, link: Link, seed: int = 0, threads: int = 1) -> Detector:
         with self._blamed():
             size, options = (link.channels.antennas, link.channels.users), self._detector_options()
-            return Detector(
+            return QuietDetector(
                 *size, modulation=link.modulations(), threads=threads, seed=seed, **options
             )
 
