@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <type_traits>
+#include <utility>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/tree_search.cc"
@@ -46,8 +48,8 @@ struct branch_metric {
     }
 };
 
-/// One vector's breadth-first search. A path is a row of conditional means, so its cost follows
-/// the number of paths alive, not the width allowed.
+/// One vector's breadth-first search, with the paths in the lanes. A group of paths has a vector of
+/// conditional means for each depth. The cost follows the paths alive, not the width allowed.
 class beam_search
 {
 public:
@@ -57,21 +59,24 @@ public:
         const int slots = state.width + row_alignment;
         state.history.resize(tree.depth, slots);
         state.records.resize(tree.depth);
-        state.paths.resize(2, slots);
+        state.paths.resize(1, slots);
         state.children.resize(recorded, 16 * round_up(state.width));
         state.child_names.resize(recorded, 16 * round_up(state.width));
         for (auto& means : state.means)
-            means.resize(state.width, tree.depth);
+            means.resize((state.width + lanes - 1) / lanes, tree.depth * lanes);
         d_metrics = state.paths[0];
-        d_next_means = state.paths[1];
+        d_means = state.means[0][0];
+        d_spare_means = state.means[1][0];
+        d_group_step = state.means[0].stride();
     }
 
     HWY_INLINE search_result run(const float* means, float* levels)
     {
         for (int depth = 0; depth < d_tree.depth; ++depth)
-            d_state.means[0][0][depth] = means[d_tree.axis[depth]];
+            hn::Store(hn::Set(d, means[d_tree.axis[depth]]),
+                      d,
+                      d_means + std::ptrdiff_t{ depth } * lanes);
         d_metrics[0] = 0;
-        d_next_means[0] = means[d_tree.axis[0]];
 
         search_result result{ 0, never, never, never };
         for (int depth = 0; depth < d_tree.depth; ++depth) {
@@ -98,16 +103,22 @@ public:
     }
 
 private:
+    HWY_INLINE const float* means_of(int group, int depth) const
+    {
+        return d_means + group * d_group_step + std::ptrdiff_t{ depth } * lanes;
+    }
+
     /// Scores each path's children that can lie within the margin; returns the best metric.
     HWY_INLINE float branch(int depth, float margin)
     {
         const branch_metric metric(d_tree, depth);
         const float top = d_tree.top[depth];
-        int window = static_cast<int>(top) + 1;
-        if (window > 2) {
-            const float curvature = d_tree.inverse_variance[depth] / d_tree.unbias[depth];
-            window = static_cast<int>(std::min(top, std::sqrt(1 + margin / curvature))) + 1;
-        }
+        // The nearest level outside a window of w adds at least w^2 - 1 curvatures.
+        const float room = margin * d_tree.unbias[depth];
+        int window = top > 0 ? 2 : 1;
+        for (int w = 2; w <= static_cast<int>(top); ++w)
+            window +=
+                room >= static_cast<float>(w * w - 1) * d_tree.inverse_variance[depth] ? 1 : 0;
         // The window's centre lies on a grid like that of the levels, with fewer points.
         const auto centre_top = hn::Set(d, top - static_cast<float>(window - 1));
 
@@ -117,7 +128,8 @@ private:
         int count = 0;
         for (int first = 0; first < d_alive; first += lanes) {
             const auto present = hn::FirstN(d, d_alive - first);
-            const auto mean = hn::IfThenElseZero(present, hn::Load(d, d_next_means + first));
+            const auto mean =
+                hn::IfThenElseZero(present, hn::Load(d, means_of(first / lanes, depth)));
             const auto so_far =
                 hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
             auto level = hn::Sub(nearest_level(hn::Mul(mean, metric.unbias), centre_top),
@@ -149,7 +161,8 @@ private:
         int count = 0;
         for (int first = 0; first < d_alive; first += lanes) {
             const auto present = hn::FirstN(d, d_alive - first);
-            const auto mean = hn::IfThenElseZero(present, hn::Load(d, d_next_means + first));
+            const auto mean =
+                hn::IfThenElseZero(present, hn::Load(d, means_of(first / lanes, depth)));
             const auto so_far =
                 hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
             const auto name = hn::ShiftLeft<4>(hn::Iota(di, first));
@@ -214,53 +227,71 @@ private:
         std::int32_t* kept = d_state.history[depth];
         const int width = d_state.width;
         int count = 0;
-        for (int i = 0; i < d_slots && count < width; i += lanes) {
+        for (int i = 0; i < d_slots; i += lanes) {
             const auto metrics = hn::Load(d, children + i);
             const auto within = hn::Le(metrics, hn::Set(d, limit));
             hn::StoreU(compress(d, metrics, within), d, d_metrics + count);
             hn::StoreU(compress(di, hn::Load(di, names + i), hn::RebindMask(di, within)),
                        di,
                        kept + count);
-            count += static_cast<int>(hn::CountTrue(d, within));
+            count = std::min(width, count + static_cast<int>(hn::CountTrue(d, within)));
         }
         // After an overflow of the metrics nothing compares; carry on with any one path.
         if (!(limit < never) || count == 0) {
             kept[0] = 0;
             count = 1;
         }
-        d_alive = std::min(count, width);
+        d_alive = count;
     }
 
-    /// Gives each survivor its means of the later depths.
+    /// Gives each survivor its means of the later depths. Survivors stand in the order of their
+    /// parents' groups, so a group of them has its parents in few groups.
     HWY_INLINE void condition(int depth)
     {
-        const std::int32_t* kept = d_state.history[depth];
-        const std::ptrdiff_t stride = d_tree.feedback.stride();
-        const float* parents = d_state.means[depth & 1][0];
-        float* row = d_state.means[~depth & 1][0];
-        const float* feedback = d_tree.feedback[depth];
-        const float top = d_tree.top[depth];
-        const float slope = feedback[depth + 1];
-        const int first = (depth + 1) / lanes * lanes;
-        const int end = d_tree.depth;
-        for (int path = 0, alive = d_alive; path < alive; ++path, row += stride) {
-            const std::int32_t name = kept[path];
-            const float* parent = parents + (name >> 4) * stride;
-            const float surprise = static_cast<float>(2 * (name & 15)) - top - parent[depth];
-            d_next_means[path] = parent[depth + 1] + slope * surprise;
-            for (int i = first; i < end; i += lanes)
-                hn::Store(hn::MulAdd(hn::Load(d, feedback + i),
-                                     hn::Set(d, surprise),
-                                     hn::Load(d, parent + i)),
-                          d,
-                          row + i);
+        const std::int32_t* const kept = d_state.history[depth];
+        const float* const feedback = d_tree.feedback[depth] + depth;
+        const auto top = hn::Set(d, d_tree.top[depth]);
+        const std::ptrdiff_t rows = d_tree.depth - depth;
+        float* out = d_spare_means + std::ptrdiff_t{ depth } * lanes;
+        for (int first = 0; first < d_alive; first += lanes, out += d_group_step) {
+            const auto names = hn::Load(di, kept + first);
+            const auto parents = hn::ShiftRight<4>(names);
+            const auto indices = hn::IndicesFromVec(d, hn::And(parents, hn::Set(di, lanes - 1)));
+            const auto level = hn::MulSub(
+                hn::ConvertTo(d, hn::And(names, hn::Set(di, 15))), hn::Set(d, 2.0F), top);
+            const int first_group = d_parents <= lanes ? 0 : kept[first] / (16 * lanes);
+            const int last_group =
+                d_parents <= lanes ? 0 : kept[std::min(first + lanes, d_alive) - 1] / (16 * lanes);
+            const auto inherit = [&](int group, auto blend) HWY_ATTR {
+                const float* const from = means_of(group, depth);
+                const auto pick = [&](std::ptrdiff_t row) HWY_ATTR {
+                    return hn::TableLookupLanes(hn::Load(d, from + row * lanes), indices);
+                };
+                const auto earlier = hn::RebindMask(d, hn::Lt(parents, hn::Set(di, group * lanes)));
+                const auto surprise = hn::Sub(level, pick(0));
+#pragma GCC unroll 2
+                for (std::ptrdiff_t row = 1; row < rows; ++row) {
+                    auto mean = hn::MulAdd(hn::Set(d, feedback[row]), surprise, pick(row));
+                    if constexpr (decltype(blend)::value)
+                        mean = hn::IfThenElse(earlier, hn::Load(d, out + row * lanes), mean);
+                    hn::Store(mean, d, out + row * lanes);
+                }
+            };
+            inherit(first_group, std::false_type());
+            for (int group = first_group + 1; group <= last_group; ++group)
+                inherit(group, std::true_type());
         }
+        std::swap(d_means, d_spare_means);
+        d_parents = d_alive;
     }
 
     const search_tree& d_tree;
     beam& d_state;
     float* d_metrics;
-    float* d_next_means;
+    float* d_means; ///< [group][depth][lane]
+    float* d_spare_means;
+    std::ptrdiff_t d_group_step;
+    int d_parents = 1;
     float* d_child_metrics = nullptr;
     std::int32_t* d_child_names = nullptr;
     int d_alive = 1;

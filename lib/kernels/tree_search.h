@@ -65,7 +65,7 @@ struct beam {
     std::vector<depth_record> records;
     /// Row i names the paths alive after depth i, as parent * 16 + position of the level.
     matrix<std::int32_t> history;
-    /// Row 0: the metrics of the paths last alive. Other rows are work space.
+    /// One row: the metrics of the paths last alive.
     matrix<float> paths;
     matrix<float> children;
     matrix<std::int32_t> child_names;
