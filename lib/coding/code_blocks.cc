@@ -84,7 +84,7 @@ code_blocks::backlog code_blocks::waiting(const std::vector<std::uint8_t>& prese
 
 int code_blocks::decode(const float* llr,
                         const std::vector<std::uint8_t>& present,
-                        bool feed_back,
+                        purpose aim,
                         thread_pool& pool)
 {
     const auto decoded = [&](const open_block& block) {
@@ -94,7 +94,7 @@ int code_blocks::decode(const float* llr,
     for (int index = 0; index < d_per_user; ++index)
         for (int user = 0; user < d_users; ++user)
             if (const open_block block{ user, index, 0 };
-                (present.empty() || present[user]) && !decoded(block))
+                (present.empty() || present[user]) && decoded(block) == (aim == purpose::revise))
                 d_open.push_back(block);
 
     // Neighbouring users share the cache lines of a frame, so a thread takes a few.
@@ -108,7 +108,7 @@ int code_blocks::decode(const float* llr,
         decode_group(llr,
                      &d_open[first],
                      static_cast<int>(std::min<std::int64_t>(together, count - first)),
-                     feed_back,
+                     aim,
                      *d_workers[thread]);
     });
 
@@ -117,13 +117,14 @@ int code_blocks::decode(const float* llr,
     for (const open_block& block : d_open)
         d_certainty += block.certainty / static_cast<double>(d_open.size());
     const auto successes = static_cast<int>(count - static_cast<std::int64_t>(d_open.size()));
-    d_has_prior = d_has_prior || feed_back || successes > 0;
+    d_has_prior = d_has_prior || aim == purpose::feed_back || successes > 0;
     return successes;
 }
 
 void code_blocks::decode_group(
-    const float* llr, open_block* blocks, int count, bool feed_back, worker& space)
+    const float* llr, open_block* blocks, int count, purpose aim, worker& space)
 {
+    const bool feed_back = aim == purpose::feed_back;
     const int n = d_format.code.n();
     const int width = d_format.bits_per_symbol;
     const std::ptrdiff_t k = d_format.code.k();
@@ -144,6 +145,8 @@ void code_blocks::decode_group(
         open_block& block = blocks[i];
         const std::uint8_t* bits = &space.bits[i * k];
         const std::ptrdiff_t at = std::ptrdiff_t{ block.user } * d_per_user + block.index;
+        if (aim == purpose::revise && (!space.ok[i] || std::equal(bits, bits + k, &d_bits[at * k])))
+            continue;
         std::copy_n(bits, k, &d_bits[at * k]);
         d_ok[at] =
             space.ok[i] && (!d_format.check || d_format.check(bits, block.user, block.index));

@@ -28,12 +28,16 @@ public:
 
     /// Forgets the last frame.
     void start(std::int64_t positions);
-    /// Decodes the blocks of the `present` users (as in systems) that have not yet; returns how
-    /// many do now. `llr` is [position][U][bit]. The blocks that fail change `prior` only if they
-    /// `feed_back`.
+    enum class purpose : std::uint8_t {
+        attempt,   ///< at the blocks that have not decoded
+        feed_back, ///< the same, and those that fail change `prior`
+        revise     ///< those that have decoded, where they do so again
+    };
+    /// Decodes blocks of the `present` users (as in systems) from `llr` [position][U][bit].
+    /// Returns how many of those it tried are decoded.
     int decode(const float* llr,
                const std::vector<std::uint8_t>& present,
-               bool feed_back,
+               purpose aim,
                thread_pool& pool);
 
     /// Leaves in `prior` only the blocks that have decoded.
@@ -86,8 +90,7 @@ private:
     {
         return std::int64_t{ block.index } * d_format.stride * d_users + block.user;
     }
-    void
-    decode_group(const float* llr, open_block* blocks, int count, bool feed_back, worker& space);
+    void decode_group(const float* llr, open_block* blocks, int count, purpose aim, worker& space);
     void adopt(const open_block& block, const std::uint8_t* bits, worker& space);
 
     block_format d_format;

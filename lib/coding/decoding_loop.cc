@@ -18,6 +18,8 @@ namespace {
 constexpr kernels::propagation_plan first_pass{ 3, 0.7F, false };
 constexpr kernels::propagation_plan later_pass{ 2, 0.6F, true };
 
+using purpose = code_blocks::purpose;
+
 /// A search gets this part of the budget, so that there is some left for the next.
 constexpr int searches_in_budget = 3;
 
@@ -37,6 +39,7 @@ public:
     impl(const detector_settings& settings, const block_format& format, int passes)
         : d_passes(passes),
           d_code_rate(static_cast<double>(format.code.k()) / format.code.n()),
+          d_checked(format.check != nullptr),
           d_budget(settings.budget),
           d_detector(for_one_pass(settings, passes)),
           d_pool(settings.threads),
@@ -65,7 +68,7 @@ public:
 
     int decode(const float* llr, const std::vector<std::uint8_t>& present)
     {
-        return d_blocks.decode(llr, present, false, d_pool);
+        return d_blocks.decode(llr, present, purpose::attempt, d_pool);
     }
 
     loop_counts run(const systems& input, const prepared_systems* prepared, std::uint64_t number)
@@ -81,6 +84,7 @@ public:
         pass_planner planner(d_passes, d_code_rate, kind);
         for (; kind != pass_kind::none; ++counts.passes) {
             if (kind == pass_kind::propagation) {
+                d_open.subtract(d_blocks, d_pool);
                 d_open.propagate(
                     d_blocks, counts.passes == 0 ? first_pass : later_pass, d_llr.data(), d_pool);
             } else {
@@ -91,7 +95,11 @@ public:
                 counts.trajectory_steps +=
                     detect(*prepared, kernels::derive_seed(number, counts.passes));
             }
-            const int decoded = d_blocks.decode(d_llr.data(), input.present, d_passes > 1, d_pool);
+            const int decoded =
+                d_blocks.decode(d_llr.data(),
+                                input.present,
+                                d_passes > 1 ? purpose::feed_back : purpose::attempt,
+                                d_pool);
             counts.decoded += decoded;
             const code_blocks::backlog left = d_blocks.waiting(input.present);
             const pass_kind next =
@@ -100,12 +108,23 @@ public:
             if (std::exchange(kind, next) == pass_kind::propagation && next == pass_kind::detector)
                 d_blocks.forget_feedback();
         }
+        if (d_propagates && !d_checked && counts.passes > 1 && counts.decoded > 0)
+            revise(input);
         return counts;
     }
 
     const code_blocks& blocks() const { return d_blocks; }
 
 private:
+    /// A block that only just decoded may have become a neighbour of the right word. With no CRC
+    /// to catch that, it is decoded again now that the other users are known.
+    void revise(const systems& input)
+    {
+        d_open.load(input, d_blocks, d_pool);
+        d_open.propagate(d_blocks, {}, d_llr.data(), d_pool);
+        d_blocks.decode(d_llr.data(), input.present, purpose::revise, d_pool);
+    }
+
     bool may_detect(const code_blocks::backlog& left) const
     {
         const detector_settings& settings = d_detector.settings();
@@ -128,6 +147,7 @@ private:
 
     int d_passes;
     double d_code_rate;
+    bool d_checked;
     std::int64_t d_budget;
     std::int64_t d_steps_left = 0;
     system_detector d_detector;

@@ -44,7 +44,8 @@ void open_systems::load(const systems& input, const code_blocks& blocks, thread_
         for (auto v = input.first_vector[block]; v < input.first_vector[block + 1]; ++v)
             if (input.positions[v] >= 0 && blocks.covers(input.positions[v]))
                 d_open.push_back({ block, v });
-    d_beliefs.resize(static_cast<int>(input.num_vectors()), kernels::belief_rows * kernels::round_up(2 * users));
+    d_beliefs.resize(static_cast<int>(input.num_vectors()),
+                     kernels::belief_rows * kernels::round_up(2 * users));
 
     // As noise, the distortion stays when its user is subtracted.
     d_whitened_gram.clear();
@@ -71,10 +72,12 @@ void open_systems::subtract_known(const open_vector& vector, const code_blocks& 
     for (int user = 0; user < users; ++user) {
         if (!blocks.known()[first + user] || gains[user] == 0.0F)
             continue;
-        const sample sent = gains[user] * d_users.users()[user].points[blocks.labels()[first + user]];
+        const sample sent =
+            gains[user] * d_users.users()[user].points[blocks.labels()[first + user]];
         gains[user] = 0;
         // The user's column is the conjugate of its row.
-        const auto* __restrict row = reinterpret_cast<const float*>(gram(vector.block) + user * users);
+        const auto* __restrict row =
+            reinterpret_cast<const float*>(gram(vector.block) + user * users);
         for (std::ptrdiff_t i = 0; i < 2 * users; i += 2) {
             matched[i] -= sent.real() * row[i] + sent.imag() * row[i + 1];
             matched[i + 1] -= sent.imag() * row[i] - sent.real() * row[i + 1];
@@ -82,7 +85,7 @@ void open_systems::subtract_known(const open_vector& vector, const code_blocks& 
     }
 }
 
-void open_systems::propagate(const code_blocks& blocks, const kernels::propagation_plan& plan, float* llr, thread_pool& pool)
+void open_systems::subtract(const code_blocks& blocks, thread_pool& pool)
 {
     const int users = d_input->num_users;
     const auto is_done = [&](const open_vector& vector) {
@@ -93,7 +96,22 @@ void open_systems::propagate(const code_blocks& blocks, const kernels::propagati
         return true;
     };
     d_open.erase(std::remove_if(d_open.begin(), d_open.end(), is_done), d_open.end());
+    constexpr std::size_t batch = 64;
+    pool.for_each(static_cast<std::int64_t>((d_open.size() + batch - 1) / batch),
+                  [&](std::int64_t group, int) {
+                      for (std::size_t i = group * batch;
+                           i < std::min(d_open.size(), (group + 1) * batch);
+                           ++i)
+                          subtract_known(d_open[i], blocks);
+                  });
+}
 
+void open_systems::propagate(const code_blocks& blocks,
+                             const kernels::propagation_plan& plan,
+                             float* llr,
+                             thread_pool& pool)
+{
+    const int users = d_input->num_users;
     constexpr std::int64_t batch = kernels::propagation_batch;
     const auto count = static_cast<std::int64_t>(d_open.size());
     pool.for_each((count + batch - 1) / batch, [&](std::int64_t group, int thread) {
@@ -102,7 +120,6 @@ void open_systems::propagate(const code_blocks& blocks, const kernels::propagati
         for (int i = 0; i < size; ++i) {
             const open_vector& open = d_open[group * batch + i];
             const std::int64_t first_bit = d_input->positions[open.index] * d_users.bits();
-            subtract_known(open, blocks);
             vectors[i].gram = gram(open.block);
             vectors[i].gram_step = users;
             vectors[i].matched = &d_matched[open.index * users];
@@ -111,7 +128,8 @@ void open_systems::propagate(const code_blocks& blocks, const kernels::propagati
             vectors[i].beliefs = d_beliefs[open.index];
             vectors[i].llr = llr + first_bit;
         }
-        kernels::propagate(d_users.axes(), d_bits, vectors, size, plan, d_workers[thread].propagation);
+        kernels::propagate(
+            d_users.axes(), d_bits, vectors, size, plan, d_workers[thread].propagation);
     });
 }
 

@@ -21,8 +21,13 @@ public:
 
     /// Starts anew. `input` must outlive the later calls.
     void load(const systems& input, const code_blocks& blocks, thread_pool& pool);
-    /// Subtracts the blocks that have decoded since, and writes the extrinsic LLRs of the others.
-    void propagate(const code_blocks& blocks, const kernels::propagation_plan& plan, float* llr, thread_pool& pool);
+    /// Takes out the blocks that have decoded since.
+    void subtract(const code_blocks& blocks, thread_pool& pool);
+    /// Writes the extrinsic LLRs of what is left.
+    void propagate(const code_blocks& blocks,
+                   const kernels::propagation_plan& plan,
+                   float* llr,
+                   thread_pool& pool);
 
 private:
     using sample = std::complex<float>;

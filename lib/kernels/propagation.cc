@@ -32,8 +32,13 @@ lane_array reserve(matrix<float>& memory, std::ptrdiff_t values)
 class batch
 {
 public:
-    batch(const axes& shape, const axis_bits& bits, const propagated_vector* vectors, int count, propagation_space& space)
-        : d_shape(shape), d_bits(bits),
+    batch(const axes& shape,
+          const axis_bits& bits,
+          const propagated_vector* vectors,
+          int count,
+          propagation_space& space)
+        : d_shape(shape),
+          d_bits(bits),
           d_vectors(vectors),
           d_count(count),
           d_stride(static_cast<std::ptrdiff_t>(shape.top.size())),
@@ -71,7 +76,7 @@ public:
         load_priors();
         form_precision();
         for (int iteration = 0; iteration < plan.iterations; ++iteration) {
-            update_sites(iteration > 0 || plan.resume ? plan.step : 1);
+            update_sites(iteration > 0 || plan.resume ? plan.step : 1, plan.eager);
             find_extrinsics();
         }
         for (int i = 0; d_vectors->llr && i < d_axes; ++i)
@@ -128,7 +133,8 @@ private:
                 auto cost = hn::Zero(d);
                 for (int bit = 0; bit < static_cast<int>(bits.size()); ++bit) {
                     const float sign = bits[bit].ones >> position & 1 ? -2 : 2;
-                    cost = hn::Add(cost, hn::Max(hn::Mul(priors[bit], hn::Set(d, sign)), hn::Zero(d)));
+                    cost =
+                        hn::Add(cost, hn::Max(hn::Mul(priors[bit], hn::Set(d, sign)), hn::Zero(d)));
                 }
                 d_costs.set(i * d_shape.most_levels + position, hn::Min(cost, hn::Set(d, 1e30F)));
             }
@@ -146,7 +152,8 @@ private:
         lane_vector odds[most_axis_bits];
         const auto limit = hn::Set(d, 14); // products of these and a weight stay normal numbers
         for (int bit = 0; bit < count; ++bit)
-            odds[bit] = hn::Exp(d, hn::Clamp(d_priors[i * most_axis_bits + bit], hn::Neg(limit), limit));
+            odds[bit] =
+                hn::Exp(d, hn::Clamp(d_priors[i * most_axis_bits + bit], hn::Neg(limit), limit));
         for (int own = 0; own < count; ++own) {
             auto ones = hn::Zero(d);
             auto zeros = hn::Zero(d);
@@ -159,7 +166,8 @@ private:
                 sum = hn::Add(sum, weight);
             }
             HWY_ALIGN float llr[lane_count];
-            const auto ratio = hn::Clamp(hn::Div(ones, zeros), hn::Set(d, 1e-18F), hn::Set(d, 1e18F));
+            const auto ratio =
+                hn::Clamp(hn::Div(ones, zeros), hn::Set(d, 1e-18F), hn::Set(d, 1e18F));
             hn::Store(hn::Log(d, ratio), d, llr);
             for (int lane = 0, place = bits[own].place; lane < d_count; ++lane)
                 d_vectors[lane].llr[place] = llr[lane];
@@ -273,7 +281,7 @@ private:
     }
 
     /// A site is the Gaussian that, times the extrinsic belief, has those moments.
-    void update_sites(float step)
+    void update_sites(float step, bool eager)
     {
         const lane_tag d;
         const auto one = hn::Set(d, 1);
@@ -286,13 +294,20 @@ private:
                                            hn::Set(d, most_narrowing));
             const auto growth = hn::Div(one, hn::Sub(one, narrowing));
             const auto pull = hn::Mul(hn::Sub(mean, d_beliefs[extrinsic_mean][i]), narrowing);
+            const auto next_variance = hn::Mul(variance, growth);
+            auto share = hn::Set(d, step);
+            if (eager && step < 1) {
+                const auto floor = hn::Set(d, 1e-6F);
+                const auto ratio = hn::Div(hn::Max(next_variance, floor),
+                                           hn::Max(d_beliefs[site_variance][i], floor));
+                share = hn::Div(share, hn::MulAdd(hn::Sqrt(ratio), hn::Sub(one, share), share));
+            }
             const auto blend = [&](belief_row row, lane_vector next) HWY_ATTR {
-                const auto old = d_beliefs[row][i];
-                d_beliefs[row].set(
-                    i, hn::MulAdd(next, hn::Set(d, step), hn::Mul(old, hn::Set(d, 1 - step))));
+                const auto kept = hn::Mul(d_beliefs[row][i], hn::Sub(one, share));
+                d_beliefs[row].set(i, hn::MulAdd(next, share, kept));
             };
             blend(site_mean, hn::MulAdd(pull, growth, mean));
-            blend(site_variance, hn::Mul(variance, growth));
+            blend(site_variance, next_variance);
         }
     }
 
@@ -362,7 +377,8 @@ void propagate(const axes& shape,
                propagation_space& space)
 {
     for (int first = 0; first < count; first += lane_count)
-        batch(shape, bits, vectors + first, std::min<int>(lane_count, count - first), space).run(plan);
+        batch(shape, bits, vectors + first, std::min<int>(lane_count, count - first), space)
+            .run(plan);
 }
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE

@@ -21,14 +21,14 @@ enum belief_row {
 
 /// One vector y = H diag(gains) x + z. Rows have the padded length of the axes.
 struct propagated_vector {
-    const std::complex<float>* gram = nullptr;    ///< [U][U], with rows `gram_step` apart
+    const std::complex<float>* gram = nullptr; ///< [U][U], with rows `gram_step` apart
     std::ptrdiff_t gram_step = 0;
     const std::complex<float>* matched = nullptr; ///< [U]
     const std::complex<float>* gains = nullptr;   ///< [U], or null. A user with 0 is left out.
     float weight = 1;                             ///< 1 / noise variance
-    const float* prior = nullptr; ///< LLRs, or null
-    float* beliefs = nullptr;     ///< [belief_rows][axis]
-    float* llr = nullptr;         ///< extrinsic, of the bits that an axis decides; or null
+    const float* prior = nullptr;                 ///< LLRs, or null
+    float* beliefs = nullptr;                     ///< [belief_rows][axis]
+    float* llr = nullptr; ///< extrinsic, of the bits that an axis decides; or null
 };
 
 /// A bit of a label that one axis decides alone.
@@ -45,6 +45,9 @@ struct propagation_plan {
     float step = 1;
     /// Goes on from `beliefs`, under a new prior.
     bool resume = false;
+    /// The old and the new site also count by the inverse of their deviations. That settles
+    /// sooner, and on better decisions.
+    bool eager = false;
 };
 
 /// Work space. Each value is a row of lanes, one for each vector.

@@ -25,7 +25,9 @@ def plain_llrs(problem, prior):
         variance = np.maximum(weights() @ levels**2 - first**2, 1e-9)
         narrowing = np.minimum(variance * precision, 0.98)
         new = np.array([first - narrowing * mean, variance]) / (1 - narrowing)
-        site = new if site is None else 0.8 * new + 0.2 * site
+        site = new if site is None else site
+        share = 1 / (1 + np.sqrt(new[1].clip(1e-6) / site[1].clip(1e-6)))
+        site = share * new + (1 - share) * site
         covariance = np.linalg.inv(gram + np.eye(gram.shape[-1]) / site[1][..., None])
         posterior = (covariance @ (matched + (site[0] / site[1])[..., None]))[..., 0]
         own = np.diagonal(covariance, 0, -2, -1)
@@ -35,7 +37,9 @@ def plain_llrs(problem, prior):
     return llr.reshape(*y.shape[:2], 2, -1, 2).swapaxes(2, 3).reshape(prior.shape)
 
 
-@pytest.mark.parametrize(("users", "symbols", "spread"), [(1, 1, 0), (5, 3, 0), (19, 1, 0), (8, 21, 2)])
+@pytest.mark.parametrize(
+    ("users", "symbols", "spread"), [(1, 1, 0), (5, 3, 0), (19, 1, 0), (8, 21, 2)]
+)
 def test_llrs_follow_plain_numpy(users, symbols, spread, rng):
     problem = plain_mimo.draw(2 * users, users, "16qam", 8, channels=9, symbols=symbols)
     prior = spread * rng.normal(size=(9, symbols, 4 * users)) / 2
@@ -53,5 +57,7 @@ def test_beats_mmse_by_far(modulation):
 def test_a_vector_does_not_depend_on_those_in_the_other_lanes():
     problem = plain_mimo.draw(8, 8, "16qam", 15, channels=13, symbols=3)
     together = problem.detect(method="ep", soft=True).llr
-    alone = langevin.detect(problem.H[7], problem.y[7, 1], problem.noise_var, method="ep", soft=True)
+    alone = langevin.detect(
+        problem.H[7], problem.y[7, 1], problem.noise_var, method="ep", soft=True
+    )
     assert np.allclose(alone.llr, together[7, 1], atol=1e-3)

@@ -6,7 +6,7 @@
 namespace gr::langevin {
 namespace {
 
-constexpr kernels::propagation_plan plan{ 10, 0.8F };
+constexpr kernels::propagation_plan plan{ 10, 0.5F, false, true };
 
 } // namespace
 
@@ -21,7 +21,8 @@ kernels::axis_bits bits_by_axis(const alphabet& users)
             if (part < 0)
                 continue;
             unsigned ones = 0;
-            for (int position = 0; position <= static_cast<int>(users.axes().top[axis + part]); ++position)
+            for (int position = 0; position <= static_cast<int>(users.axes().top[axis + part]);
+                 ++position)
                 ones |= user.bit_at(bit, (1 - part) * position, part * position) << position;
             bits[axis + part].push_back({ place, ones });
         }
@@ -54,7 +55,8 @@ void propagation_solver::begin_together(channel_work* const* works, int count, s
             next.gains = channel.gains(v);
             next.weight = 1 / channel.noise_var();
             next.prior = work.prior ? work.prior + channel.position(v) * d_users.bits() : nullptr;
-            next.beliefs = d_beliefs[static_cast<std::ptrdiff_t>(d_batch.size()) * kernels::belief_rows];
+            next.beliefs =
+                d_beliefs[static_cast<std::ptrdiff_t>(d_batch.size()) * kernels::belief_rows];
             d_batch.push_back(next);
             d_destinations.push_back({ work.estimates[v], work.precisions[v] });
             if (d_batch.size() == kernels::propagation_batch)
@@ -71,8 +73,10 @@ void propagation_solver::flush()
     kernels::propagate(d_users.axes(), d_bits, d_batch.data(), count, plan, d_space);
     for (int i = 0; i < count; ++i) {
         const float* beliefs = d_batch[i].beliefs;
-        std::copy_n(beliefs + kernels::extrinsic_mean * stride, stride, d_destinations[i].estimates);
-        std::copy_n(beliefs + kernels::extrinsic_precision * stride, stride, d_destinations[i].precisions);
+        std::copy_n(
+            beliefs + kernels::extrinsic_mean * stride, stride, d_destinations[i].estimates);
+        std::copy_n(
+            beliefs + kernels::extrinsic_precision * stride, stride, d_destinations[i].precisions);
     }
     d_batch.clear();
     d_destinations.clear();
