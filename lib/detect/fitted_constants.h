@@ -10,17 +10,17 @@ struct fitted_constants {
     float reach_offset = 0; ///< added to tree_margin / 2 + confidence
     float reach_slope = 3;
     float reach_floor = 4; ///< how much less a good fit may get by with
-    float reach_slack = 2;
-    float branches = 24;
+    float reach_slack = 8;
+    float branches = 48;
 
     // The longer the vector, the further a dropped path can catch up by chance.
-    float allowance = 20;
+    float allowance = 21;
     float allowance_slope = 2.5F; ///< less this times the root of the number of axes
     /// A round that finds nothing better makes a better answer this much less likely.
-    float round_evidence = 5;
+    float round_evidence = 3;
     /// A metric this far above the number of axes says more about the model than about the answer.
     float most_evidence = 25;
-    float wide_margin = 2; ///< of the wider searches, over tree_margin
+    float wide_margin = 1.3F; ///< of the wider searches, over tree_margin
 
     // Two guesses at what a dropped path would have added to its metric: what the best paths did,
     // and what a path that is unrelated to y would.

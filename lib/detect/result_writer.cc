@@ -22,7 +22,7 @@ void slice(const vector_view& view, const float* estimates, const float* precisi
         const float top = axes.top[axis];
         // In this order of arguments a NaN becomes position 0.
         int best =
-            static_cast<int>(std::min(std::max(0.0F, 0.5F * (estimates[axis] + top) + 0.5F), top));
+            static_cast<int>(0.5F * (std::min(top, std::max(-top, estimates[axis])) + top) + 0.5F);
         float least = std::numeric_limits<float>::infinity();
         for (int position = 0; priors != nullptr && position <= static_cast<int>(top); ++position) {
             const float miss = static_cast<float>(2 * position) - top - estimates[axis];

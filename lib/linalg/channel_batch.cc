@@ -13,6 +13,8 @@ namespace {
 
 // A vector 200 dB above its channel is no signal, and its metrics would overflow.
 constexpr float max_energy = 1e20F;
+// A channel within this factor of 1 is far from the limits of float, and keeps its scale.
+constexpr float ordinary_energy = 1e5F;
 constexpr int prefetch_distance = 1536;
 
 } // namespace
@@ -33,18 +35,24 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
     const int entries = d_num_antennas * d_num_users;
     const auto* channel =
         reinterpret_cast<const float*>(input.channel + std::int64_t{ channel_index } * entries);
-    const float largest = kernels::largest_magnitude(channel, 2 * entries);
-    // Memory is slower than the work on a channel, so ask for a later one now.
-    const int ahead = 1 + prefetch_distance / entries;
-    if (channel_index + ahead < input.num_channels && entries <= 8 * prefetch_distance)
+    // Memory is slower than the work on a small channel, so ask for a later one now.
+    const int ahead = prefetch_distance / entries;
+    if (ahead > 1 && channel_index + ahead < input.num_channels)
         for (std::ptrdiff_t i = 0; i < entries; i += 8)
-            __builtin_prefetch(channel + 2 * (std::ptrdiff_t{ ahead } * entries + i), 0, 2);
-    if (!std::isnormal(largest))
-        return;
-    const float scale = std::ldexp(1.0F, -std::ilogb(largest));
+            __builtin_prefetch(channel + 2 * (std::ptrdiff_t{ ahead } * entries + i));
+
+    float scale = 1;
+    float total = kernels::rescale(channel, 2 * entries, scale, d_channel[0]);
+    if (!(total > 1 / ordinary_energy && total < ordinary_energy)) {
+        const float largest = kernels::largest_magnitude(channel, 2 * entries);
+        if (!std::isnormal(largest))
+            return;
+        scale = std::ldexp(1.0F, -std::ilogb(largest));
+        total = kernels::rescale(channel, 2 * entries, scale, d_channel[0]);
+    }
     d_scale = scale;
-    d_signal_power = kernels::rescale(channel, 2 * entries, scale, d_channel[0]) /
-                     static_cast<float>(d_num_antennas);
+    d_signal_power = total / static_cast<float>(d_num_antennas);
+    const float too_strong = max_energy * total / static_cast<float>(entries);
 
     d_received.resize(std::min(input.num_symbols, most), 2 * d_num_antennas);
     for (int symbol = 0; symbol < input.num_symbols && num_vectors() < most; ++symbol) {
@@ -54,7 +62,7 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
             2 * d_num_antennas,
             scale,
             d_received[num_vectors()]);
-        if (energy > 0 && energy < max_energy) {
+        if (energy > 0 && energy < too_strong) {
             d_symbols.push_back(symbol);
             d_energies.push_back(energy);
         }

@@ -50,9 +50,10 @@ void alphabet::decide(const float* levels, std::uint8_t* labels, std::complex<fl
 {
     const float* top = d_axes.top.data();
     const auto position = [&](std::size_t axis) {
-        // In this order of arguments a NaN becomes position 0.
-        const float above_zero = std::max(0.0F, 0.5F * (levels[axis] + top[axis]) + 0.5F);
-        return static_cast<int>(std::min(above_zero, top[axis]));
+        // In this order of arguments a NaN becomes position 0. A constant bound would make the
+        // compiler branch, and random symbols mispredict that.
+        const float within = std::min(top[axis], std::max(-top[axis], levels[axis]));
+        return static_cast<int>(0.5F * (within + top[axis]) + 0.5F);
     };
     const user* const users = d_users.data();
     for (std::size_t u = 0, count = d_users.size(); u < count; ++u) {
