@@ -37,7 +37,7 @@ outputs:
     vlen: ${ layout.num_users * layout.num_tones * num_antennas }
 -   label: symbols
     dtype: complex
-    vlen: ${ layout.num_symbols * layout.num_tones * num_antennas }
+    vlen: ${ (layout.num_symbols + len(layout.known_symbols)) * layout.num_tones * num_antennas }
 -   label: measured
     dtype: float
     vlen: ${ 3 * layout.num_users + 2 * num_antennas }
@@ -57,7 +57,7 @@ documentation: |-
 
     frames: samples [slot][antenna][sample], from a Frame Synchroniser or a Capture Source.
     pilots: complex [user][tone][antenna], least-squares channel estimates. Tones are the occupied subcarriers, in order of frequency.
-    symbols: complex [symbol][tone][antenna].
+    symbols: complex [symbol][tone][antenna], data and known symbols in order of time. Interference goes with them as a tag.
     measured: float; each user's carrier offset in cycles per sample, then their variances, each user's delay within the windows and each antenna's window offset in samples, and each antenna's power in the empty bins.
 
     Layout: a Frame Layout variable, or capture.layout.

@@ -16,6 +16,23 @@ def slotted(users, data_slots=1):
     return receiver.FrameLayout.slotted("G" + "P" * users + "U" * data_slots + "G")
 
 
+# 16 antennas and 8 users at 19 dB, and faults in its terms. Frequencies are at 5 MS/s.
+ROOM = {"layout": slotted(8, data_slots=2), "noise": 0.1}
+FAULTS = {
+    "none": {},
+    "walking": {"doppler": 40 / 5e6},
+    "a long walk": {"doppler": 30 / 5e6, "layout": slotted(8, data_slots=6)},
+    "sample clocks": {"clock": np.linspace(-25e-6, 25e-6, 8), "layout": slotted(8, data_slots=6)},
+    "antenna phases": {"antenna_phase_noise": np.sqrt(2 * np.pi * 10 / 5e6)},
+    "a tone": {"tone": 3},
+    "an interferer": {"jammer": 10},
+    "images": {"image": 0.125},
+    "carrier offsets": {"carrier_offset": np.linspace(-7e3, 7e3, 8) / 5e6},
+    "amplifiers": {"saturation": 1.2},
+    "clipping": {"clip": 1.7},
+}
+
+
 def compress(waves, saturation):
     """Rapp's amplifier, on a waveform oversampled four times as an analogue one would see it."""
     length = waves.shape[1]

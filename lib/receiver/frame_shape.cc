@@ -150,7 +150,20 @@ frame_shape::frame_shape(frame_layout description, int num_antennas)
     pattern = pilot_pattern(*this);
 }
 
-int frame_shape::guard_len() const { return std::min(layout.cp_len, 3 * fft_size / 8); }
+int frame_shape::guard_len() const
+{
+    return std::min({ layout.cp_len,
+                      3 * fft_size / 8,
+                      static_cast<int>(fft_size * pattern.least_density() / 2) });
+}
+
+int frame_shape::dc_tone() const
+{
+    const auto found = std::partition_point(
+        tones.begin(), tones.end(), [](const tone& each) { return each.frequency < 0; });
+    return found != tones.end() && found->frequency == 0 ? static_cast<int>(found - tones.begin())
+                                                         : -1;
+}
 
 int frame_shape::shift_for(double delay) const
 {

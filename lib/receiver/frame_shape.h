@@ -39,8 +39,11 @@ struct frame_shape {
     int pilot_len() const { return (layout.pilot_repeats - 1) * layout.pilot_stride + fft_size; }
     /// After how many samples a pilot repeats or, if it does not, its prefix does.
     int repeat_lag() const { return layout.pilot_repeats > 1 ? layout.pilot_stride : fft_size; }
-    /// The part of the cyclic prefix over which the users' paths may be spread.
+    /// The part of the cyclic prefix over which the users' paths may be spread. It is no
+    /// more than a comb of pilots can resolve.
     int guard_len() const;
+    /// The tone at the carrier frequency; -1 if it is not used.
+    int dc_tone() const;
     /// How far a window must move to bring a path of this delay into the guard; 0 if it is there.
     int shift_for(double delay) const;
     /// What a delay of so many samples does to each tone.

@@ -15,7 +15,8 @@ namespace gr::langevin {
 ///
 ///   in 0   samples       [slot][R][slot_len] of the given type
 ///   out 0  pilots        complex64 [U][T][R], least-squares channel estimates
-///   out 1  symbols       complex64 [S][T][R]
+///   out 1  symbols       complex64 [S][T][R], data and known symbols in order of time; a tag
+///                        "interference" describes any for channel_estimator
 ///   out 2  measurements  float32: [U] carrier offsets in cycles per sample, [U] their variances,
 ///                        [U] delays within the windows and [R] offsets of the windows in samples,
 ///                        [R] powers of the pilots' empty bins

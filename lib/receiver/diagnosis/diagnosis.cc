@@ -204,6 +204,16 @@ void diagnose(const frame_shape& shape,
     report.notes.clear();
     average_doubts(stages, doubt, report);
     find_confusions(stages, report);
+    if (const link_model& link = stages.link();
+        stages.tracker().silent_users() > 0 && link.noise_rise() > 2)
+        add_note(report,
+                 "misfit",
+                 "The data of ",
+                 stages.tracker().silent_users(),
+                 " users who sent pilots is lost in ",
+                 std::lround(10 * std::log10(link.noise_rise())),
+                 " dB more noise than the pilots show. Likeliest: the slots or antennas are mixed "
+                 "up, or someone else is sending.");
     const double clipped = static_cast<double>(report.clipped_samples) /
                            (1.0 * shape.symbols * shape.fft_size * shape.antennas);
     const auto heard = std::count_if(decided.positions.begin(),

@@ -70,6 +70,8 @@ void pilot_pattern::read_training(const frame_shape& shape)
                 " of the training symbol's bins, and needs ",
                 min_pilot_tones);
 
+        d_least_density = std::min(d_least_density, count / static_cast<double>(d_tones));
+
         const auto where = layout.pilots[user];
         const auto shared = std::find_if(d_turns.begin(), d_turns.end(), [&](const turn& each) {
             return each.where.slot == where.slot && each.where.sample == where.sample;

@@ -35,6 +35,8 @@ public:
     /// In order of time.
     const std::vector<symbol>& symbols() const { return d_symbols; }
 
+    /// The share of the tones that the sparsest pilot occupies.
+    double least_density() const { return d_least_density; }
     /// [T], 0 where the user is silent.
     const std::complex<float>* training(int user) const { return &d_training[user * d_tones]; }
     /// [U], what the users send on one tone of a known symbol.
@@ -50,6 +52,7 @@ private:
 
     std::size_t d_tones = 0;
     std::size_t d_users = 0;
+    double d_least_density = 1;
     std::vector<turn> d_turns;
     std::vector<symbol> d_symbols;
     std::vector<std::complex<float>> d_training;

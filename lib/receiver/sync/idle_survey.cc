@@ -45,9 +45,7 @@ idle_survey::idle_survey(const frame_shape& shape) : d_shape(shape), d_dc_offset
     for (const auto& symbol : shape.pattern.symbols())
         occupy(symbol.where, shape.fft_size);
 
-    const bool uses_dc = std::any_of(
-        shape.tones.begin(), shape.tones.end(), [](const tone& each) { return each.bin == 0; });
-    int wanted = uses_dc ? most_samples : std::max(256, 4 * shape.antennas);
+    int wanted = shape.dc_tone() >= 0 ? most_samples : std::max(256, 4 * shape.antennas);
     const int longest = std::max(16, most_samples / shape.slots);
     for (int slot = 0; slot < shape.slots && !layout.frequency_domain; ++slot) {
         // The inner half is left to signals that are not on time.

@@ -19,7 +19,7 @@ constexpr double significant = 3.5;
 constexpr double harmless_distortion = 0.15;
 /// How far, and by how many nats, the known values must disagree with a gain to overrule it.
 constexpr double least_slip = 0.2;
-constexpr double slip_evidence = 8;
+constexpr double slip_evidence = 6;
 constexpr int lanes_per_task = 640;
 
 } // namespace
@@ -124,7 +124,7 @@ void gain_tracker::follow_gains(int user, bool anchored, workspace& work)
                                          sum(kernels::match_imag, s, user));
         auto ratio = 1.0 + (match - energy) / information;
         ratio.real(std::max(ratio.real(), 0.5)); // the step overshoots where nothing was sent
-        double variance = std::max(0.5 / information, min_variance);
+        const double variance = std::max(0.5 / information, min_variance);
         // Decisions confirm a gain that has slipped to other points, but known values do not.
         const double known = std::max(sum(kernels::anchor_energy, s, user), no_information);
         const auto by_known = std::complex<double>(sum(kernels::anchor_real, s, user),
@@ -133,7 +133,6 @@ void gain_tracker::follow_gains(int user, bool anchored, workspace& work)
         if (!anchored && known > 1 &&
             std::norm(by_known - 1.0) > least_slip * least_slip + slip_evidence / known) {
             ratio = by_known;
-            variance = 0.5 / known;
             own.slipped += 1.0 / d_beliefs.symbols;
         }
         work.phases.push_back({ time(user, s), own.phases[s] + std::arg(ratio), variance });

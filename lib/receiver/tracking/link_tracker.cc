@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/tracking/link_tracker.h"
 
+#include "receiver/tracking/carrier_leak.h"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -78,6 +80,7 @@ bool link_tracker::correct_users()
         if (!own.present || (!silent && level < level_tolerance && level > 1 / level_tolerance))
             continue;
         own.present = !silent;
+        d_silent_users += silent ? 1 : 0;
         own.pilot_gain *= level;
         views::add_scaled(d_link->term(user), silent ? -1 : level - 1, d_link->term(user));
         changed = true;
@@ -105,6 +108,7 @@ void link_tracker::start(resource_grid& grid, link_model& link)
     d_grid = &grid;
     d_link = &link;
     d_anchored = true;
+    d_silent_users = 0;
     d_gains.commit(false);
     d_compression.assign(d_shape.users, 0);
     d_antennas.reset();
@@ -146,21 +150,23 @@ void link_tracker::start(resource_grid& grid, link_model& link)
 double link_tracker::fit_transmitters()
 {
     const bool all = is_crowded(); // distortion may then have passed for noise
-    const auto is_suspect = [&](int user) {
-        return d_link->by_user[user].present &&
-               (all || d_beliefs.distortion[user] > 0 || d_compression[user] > 0);
-    };
-    bool any = false;
-    for (int user = 0; user < d_shape.users; ++user)
-        any |= is_suspect(user);
-    if (!any)
+    d_chosen.assign(d_shape.users, 0);
+    for (int user = 0; user < d_shape.users; ++user) {
+        if (!d_link->by_user[user].present)
+            continue;
+        const bool leaks =
+            d_shape.dc_tone() >= 0 && uncover_leak(d_beliefs, d_shape.dc_tone(), user);
+        d_chosen[user] =
+            all || leaks || d_beliefs.distortion[user] > 0 || d_compression[user] > 0 ? 1 : 0;
+    }
+    if (std::count(d_chosen.begin(), d_chosen.end(), 1) == 0)
         return 0;
     d_beliefs.bend.resize(d_beliefs.seen.size());
     d_previous = d_compression;
     d_pool.for_each(d_shape.users, [&](std::int64_t index, int worker) {
         const int user = static_cast<int>(index);
         const float delay = d_grid->user_delay[user];
-        if (is_suspect(user))
+        if (d_chosen[user] != 0)
             d_compression[user] = d_transmitters[worker]->fit(
                 d_beliefs, user, std::abs(delay) < 1e6F ? static_cast<int>(delay) : 0);
     });
@@ -182,24 +188,24 @@ double link_tracker::fit_transmitters()
 /// the band. Now that the others are known, its pilot is a better start than it was.
 bool link_tracker::retry_stuck_users()
 {
-    d_stuck.assign(d_shape.users, 0);
+    d_chosen.assign(d_shape.users, 0);
     for (int user = 0; user < d_shape.users && d_channel.has_moved(); ++user) {
         const link_model::user& own = d_link->by_user[user];
         const double unit = d_beliefs.alphabets[user].shape.unit();
         if (!own.present || !d_link->is_smooth ||
             d_beliefs.distortion[user] < stuck_distortion * unit * unit)
             continue;
-        d_stuck[user] = 1;
+        d_chosen[user] = 1;
         own.pilot_filter.apply(d_grid->pilot(user), d_link->term(user), d_work);
         views::add_scaled(d_link->term(user), own.pilot_gain - 1, d_link->term(user));
         for (int order = 1; order < d_link->orders; ++order)
             views::set_zero(d_link->term(order * d_shape.users + user));
     }
-    if (std::count(d_stuck.begin(), d_stuck.end(), 1) == 0)
+    if (std::count(d_chosen.begin(), d_chosen.end(), 1) == 0)
         return false;
     remove_bend(true);
     d_equalizer.run_linear();
-    d_gains.acquire(*d_grid, d_stuck);
+    d_gains.acquire(*d_grid, d_chosen);
     return true;
 }
 

@@ -39,6 +39,8 @@ public:
     const gain_tracker& gains() const { return d_gains; }
     /// The power of what the user's transmitter model explains.
     float compression(int user) const { return d_compression[user]; }
+    /// How many sent a pilot but no data.
+    int silent_users() const { return d_silent_users; }
     bool pilots_are_stale() const { return d_channel.has_plainly_moved(); }
 
     /// [S][K][U], the unbiased MMSE estimates of the points as they are sent.
@@ -72,9 +74,10 @@ private:
     std::vector<std::unique_ptr<transmitter_model>> d_transmitters; ///< by worker
     std::vector<float> d_compression;                               ///< [U]
     std::vector<float> d_previous;
-    std::vector<std::uint8_t> d_stuck; ///< [U]
+    std::vector<std::uint8_t> d_chosen; ///< [U], the users that a step works on
     views::store d_work;
     std::vector<sample> d_change;
+    int d_silent_users = 0;
     bool d_anchored = true; ///< the channel is still the pilots'
     resource_grid* d_grid = nullptr;
     link_model* d_link = nullptr;

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._constellation import Modulation
-from .._detect import Statistics
+from .._detect import Detector, Statistics
 from .._load import load_radio
-from .._settings import make_settings
+from .._settings import PYTHON_METHODS, make_settings
 from ..coding import PacketFormat, Packets
 from ._layout import FrameLayout, check_layout
 
@@ -118,6 +118,14 @@ class Receiver:
         settings = make_settings(
             num_antennas, users, modulation=modulation, threads=threads, **options
         )
+        self._in_python = None
+        if settings.method in PYTHON_METHODS:
+            if packets is not None:
+                raise ValueError(f"{settings.method} gives no soft output to decode packets from")
+            self._in_python = Detector(
+                users, users, modulation=modulation, threads=threads, **options
+            )
+            settings.method = "mmse"  # It gives the report, whose error estimate is then MMSE's.
         self._bound = load_radio().frame_receiver(
             layout, settings, refinements, packets and packets._bound, passes
         )
@@ -132,6 +140,11 @@ class Receiver:
         counts = found["statistics"]
         found["statistics"] = Statistics(*(getattr(counts, f.name) for f in fields(Statistics)))
         found["packets"] = found["packets"] and Packets(*found["packets"])
+        if self._in_python is not None:
+            systems = self.process(frame)
+            result = self._in_python.detect(systems.H, systems.y, 1.0, soft=soft)
+            for name in ("symbols", "indices"):
+                found[name] = getattr(result, name).reshape(found[name].shape)
         return DetectedFrame(**found)
 
     def process(self, samples: ArrayLike) -> ReceivedFrame:
