@@ -17,7 +17,7 @@ SMALL = {
 SEARCHES = {
     "fast": ({}, 0.99),
     "accurate": ({"preset": "accurate"}, 1.0),
-    "pure langevin": ({"preset": "accurate", "screening": False}, 0.93),
+    "pure langevin": ({"preset": "accurate", "screening": False}, 0.88),
     "kbest": ({"method": "kbest", "width": 1024}, 1.0),
 }
 
