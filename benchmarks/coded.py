@@ -57,7 +57,9 @@ def main() -> None:
     print("Link", *args.receivers, "Capacity", sep=" | ")
     for link in coded_links.links(args):
         snrs = [required_snr(link, Contender.parse(text), args.blocks) for text in args.receivers]
-        print(link.name, *(f"{snr:.1f}" for snr in (*snrs, capacity_snr(link))), sep=" | ", flush=True)
+        print(
+            link.name, *(f"{snr:.1f}" for snr in (*snrs, capacity_snr(link))), sep=" | ", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -43,7 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def links(args: argparse.Namespace) -> list[CodedLink]:
-    kronecker, square = ChannelModel("kronecker", 64, 32), ChannelModel("kronecker", 16, 16, rho=0.4)
+    kronecker, square = (
+        ChannelModel("kronecker", 64, 32),
+        ChannelModel("kronecker", 16, 16, rho=0.4),
+    )
     chosen = [
         CodedLink("Kronecker 64×32, 16-QAM, 3/4", kronecker, "16qam", 3 / 4, 12.5),
         CodedLink("Kronecker 64×32, 16-QAM, 1/2", kronecker, "16qam", 1 / 2, 8.6),

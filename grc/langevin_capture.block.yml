@@ -20,6 +20,11 @@ parameters:
     options: [None, "'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'"]
     option_labels: [From the file, BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
     hide: ${ 'none' if modulation else 'part' }
+-   id: frame_layout
+    label: Layout (SigMF, raw)
+    dtype: raw
+    default: None
+    hide: ${ 'none' if frame_layout else 'part' }
 -   id: frames
     label: Frames
     dtype: raw
@@ -48,7 +53,7 @@ parameters:
 
 value: >-
     ${ captures.open_capture([path, *other_parts], users=users or None, modulation=modulation,
-    frames=frames, antennas=antennas, cell=cell, truth=truth) }
+    frames=frames, antennas=antennas, cell=cell, truth=truth, layout=frame_layout or None) }
 
 asserts:
 - ${ len(path) > 0 }
@@ -61,16 +66,18 @@ templates:
     var_make: |-
         self.${id} = ${id} = captures.open_capture(
             [${path}, *${other_parts}], users=${users} or None, modulation=${modulation},
-            frames=${frames}, antennas=${antennas}, cell=${cell}, truth=${truth})
+            frames=${frames}, antennas=${antennas}, cell=${cell}, truth=${truth},
+            layout=${frame_layout} or None)
 
 documentation: |-
-    Opens a Sounder or Agora HDF5 capture, a .mat recording, or a file of H and y, as a variable. Give it to Capture Source, and size the other blocks from its attributes:
+    Opens a Sounder or Agora HDF5 capture, SigMF or raw samples, a .mat recording, or a file of H and y, as a variable. Give it to Capture Source, and size the other blocks from its attributes:
 
     layout, num_antennas, num_users, num_symbols, num_subcarriers, num_vectors, sample_type, modulation, labelling.
 
     Companion cannot use an attribute in a setting that changes while the flowgraph runs; copy it to a plain Variable first.
 
     Users: a .mat recording does not say how many it has.
+    Layout: a Frame Layout variable, a schedule such as 'BGGPPUG', or the name of a layout file. The recording is searched for its frames when it is opened.
     Frames: a slice, such as slice(100, 200); None is all.
     Antennas: their numbers, such as range(32); None is all.
     Other Parts: the remaining files of a capture that is split by antenna.

@@ -44,8 +44,8 @@ templates:
 documentation: |-
     An Error Rate Probe that takes the transmitted labels from the truth of a Capture variable, for the frames of its Capture Source. Without a truth it counts nothing.
 
-    decided: the labels of a MIMO Detector whose Modulation and Labelling are capture.modulation and capture.labelling.
-    valid: from the Channel Estimator. Users with 0 are not counted.
+    decided: the labels of an Uplink Receiver or MIMO Detector whose Modulation and Labelling are capture.modulation and capture.labelling.
+    valid: from the Uplink Receiver or Channel Estimator. Users with 0 are not counted.
 
     The outputs and the window are those of the Error Rate Probe.
 

@@ -37,7 +37,7 @@ templates:
 documentation: |-
     Reads the frames of a Capture variable from disk, one per item, as fast as they are taken.
 
-    frames: samples [slot][antenna][sample], of capture.sample_type, for the OFDM Front End.
+    frames: samples [slot][antenna][sample], of capture.sample_type, for the Uplink Receiver.
 
     A file of ready-made H and y gives instead the two inputs of the MIMO Detector: the channel [K][R][U] on "frames", and [S][K][R] on "received".
 

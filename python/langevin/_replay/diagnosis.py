@@ -19,11 +19,22 @@ Facts = Mapping[str, Any]
 
 
 def diagnose(capture: Capture, report: Facts, score: Score, findings: Facts) -> list[str]:
+    noted = _recurring(report, findings)
     if not score.senders.any():
-        return list(_recurring(report, findings))
-    doubts = [*_recurring(report, findings), *_doubtful_decisions(report, score)]
-    cause = _likely_causes(capture) if doubts else ()
-    return [*cause, *doubts, *_losses(capture, report, score), *_doubtful_truth(report, score)]
+        return list(noted.values())
+    if report.get("packets") and report["packets_ok"] == report["packets"]:
+        # Every CRC vouches for its packet, however the symbols look.
+        return list(_losses(capture, report, score))
+    doubts = list(_doubtful_decisions(report, score))
+    if not doubts:
+        noted.pop("clipping", None)  # It did no harm, and is counted.
+    if doubts or noted:
+        doubts += filter(None, [capture._suspicion])
+        if other := _other_modulation(capture):
+            noted.pop("modulation", None)
+            noted = {"modulation": other, **noted}
+    losses = _losses(capture, report, score)
+    return [*noted.values(), *doubts, *losses, *_doubtful_truth(report, score)]
 
 
 def _users(numbers: Iterable[int]) -> str:
@@ -31,17 +42,15 @@ def _users(numbers: Iterable[int]) -> str:
     return f"user{'s' * (len(listed) > 1)} {as_ranges(listed)}"
 
 
-def _recurring(report: Facts, findings: Facts) -> Iterator[str]:
-    frames = report["frames"]
+def _recurring(report: Facts, findings: Facts) -> dict[str, str]:
+    """The receiver's notes by kind, without those of stray frames."""
+    frames, notes = report["frames"], {}
     for kind, text in findings["notes"].items():
-        count = findings["noted_frames"][kind]
+        count = min(findings["noted_frames"][kind], frames)
         if count >= _FREQUENT * frames or count >= max(2, _RECURRING * frames):
-            sentence = text[:1].lower() + text[1:].rstrip(".")
-            yield (
-                sentence
-                if frames == 1
-                else f"in {min(count, frames)} of {frames} frames: {sentence}"
-            )
+            extent = f"in {count} of {frames} frames: " if count < frames else ""
+            notes[kind] = extent + text[:1].lower() + text[1:].rstrip(".")
+    return notes
 
 
 def _doubtful_decisions(report: Facts, score: Score) -> Iterator[str]:
@@ -49,17 +58,21 @@ def _doubtful_decisions(report: Facts, score: Score) -> Iterator[str]:
     if poor := [user for user, rate in rates.items() if rate > _HIGH_SER]:
         worst = max(rates.values())
         yield f"{_users(poor)}: many decisions are likely wrong, up to about {worst:.0%}"
+    if report.get("packets") and not report["packets_ok"]:
+        cause = "" if poor else ", though the symbols look right; is the file's MCS the clients'?"
+        yield f"no packet passed its CRC{cause}"
     used = score.points_in_use()
     if used and used <= len(score.points) // 3:
         yield f"nearly all decisions fall on {used} of the {len(score.points)} points"
 
 
-def _likely_causes(capture: Capture) -> Iterator[str]:
-    if capture._suspicion:
-        yield capture._suspicion
+def _other_modulation(capture: Capture) -> str | None:
     with suppress(ValueError, OSError):  # An unreadable frame is reported as such.
         if (seen := recognise_modulation(capture)) not in (None, capture.modulation):
-            yield f"the samples look like {seen}, not {capture.modulation}; try --modulation {seen}"
+            return (
+                f"the samples look like {seen}, not {capture.modulation}; try --modulation {seen}"
+            )
+    return None
 
 
 def _losses(capture: Capture, report: Facts, score: Score) -> Iterator[str]:

@@ -19,13 +19,13 @@ from gnuradio import blocks, gr
 from .. import receiver
 from .._blocks.capture_source import capture_source
 from .._blocks.guarded import POLL_SECONDS, GuardedBlock, run_graph
-from .._constellation import Constellation
 from .._detect import Detector
 from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
 from .._settings import LEARNED_METHODS, PYTHON_METHODS
 from ..captures import Capture
 from ..captures._estimates import equalize_arrays
+from ..coding import PacketFormat
 from .array_fit import ArrayFit
 
 _FEWEST_BUFFERED = 4
@@ -44,14 +44,18 @@ class Decisions:
     frames: range
     labels: Sequence[np.ndarray]
     """For each detector, [frame, symbol, subcarrier, user]."""
-    llrs: Sequence[np.ndarray]
-    """If asked for, the same with a last axis of bits."""
     equalized: np.ndarray
-    """The points before any decision, in the shape of the labels."""
+    """The points before any decision, in the same shape."""
     valid: np.ndarray
     """[frame, user]"""
     estimated_ser: np.ndarray
     """[frame, user], NaN where it was not estimated."""
+    packet_ok: Sequence[np.ndarray]
+    """For each detector when decoding, [frame, packet, user]."""
+    lengths: np.ndarray | None
+    """Of the first detector's payloads, [frame, packet, user]."""
+    payloads: np.ndarray | None
+    """[frame, packet, user, byte]"""
 
     @cached_property
     def heard(self) -> np.ndarray:
@@ -76,10 +80,10 @@ class ReplayFlowgraph:
         detectors: Sequence[Options],
         on_decisions: Callable[[Decisions], None],
         refinements: int | None = None,
-        soft: bool = False,
+        packets: PacketFormat | None = None,
     ) -> None:
         self._graph = gr.top_block("replay")
-        self._capture, self._soft = capture, soft
+        self._capture, self._packets = capture, packets
         self._source = _Source(capture)
         self._blocks: list[Any] = [self._source]
         self._receiving = {} if refinements is None else {"refinements": refinements}
@@ -91,7 +95,7 @@ class ReplayFlowgraph:
             ports += [self._array_detector(options) for options in detectors]
         else:
             ports = self._receivers(detectors)
-        self._sink = _DecisionSink(capture, len(detectors), soft, fit, on_decisions)
+        self._sink = _DecisionSink(capture, len(detectors), packets, fit, on_decisions)
         for index, port in enumerate(ports):
             self._graph.connect(port, (self._sink, index))
         sizes = [size for block in self._blocks for size in output_item_sizes(block)]
@@ -116,22 +120,23 @@ class ReplayFlowgraph:
         return self._add(block, self._source, inputs=2), 0
 
     def _receivers(self, detectors: Sequence[Options]) -> list[Port]:
-        """The sink's inputs: the measurements, then all labels, then all LLRs."""
-        decided = ("labels", "llr") if self._soft else ("labels",)
+        """The sink's inputs: the measurements, then all labels, then all packets' flags."""
+        decided = ("labels", "packet_ok") if self._packets else ("labels",)
+        measurements = (*_MEASUREMENTS, "lengths", "payloads") if self._packets else _MEASUREMENTS
         first = detectors[0]
         if first["method"] in LEARNED_METHODS:
-            self._judge = self._receiver({"threads": first["threads"]}, _MEASUREMENTS)
+            self._judge = self._receiver({"threads": first["threads"]}, measurements)
         else:
-            self._judge = self._receiver(first, (*_MEASUREMENTS, *decided))
+            self._judge = self._receiver(first, (*measurements, *decided))
         firsts: list[Port] = []
         for options in detectors:
             if options["method"] in LEARNED_METHODS:
                 firsts.append((self._learned_detector(options), 0))
             elif options is first:
-                firsts.append((self._judge, len(_MEASUREMENTS)))
+                firsts.append((self._judge, len(measurements)))
             else:
                 firsts.append((self._receiver(options, decided), 0))
-        measured = [(self._judge, port) for port in range(len(_MEASUREMENTS))]
+        measured = [(self._judge, port) for port in range(len(measurements))]
         return measured + [(b, port + i) for i in range(len(decided)) for b, port in firsts]
 
     def _frame_block(self, make: Any, **options: Any) -> Any:
@@ -142,13 +147,14 @@ class ReplayFlowgraph:
         return self._add(block, self._source)
 
     def _receiver(self, options: Options, outputs: Sequence[str]) -> Any:
-        return self._frame_block(receiver.uplink_receiver, outputs=outputs, **options)
+        decoding = {"packets": self._packets} if self._packets else {}
+        return self._frame_block(receiver.uplink_receiver, outputs=outputs, **decoding, **options)
 
     def _learned_detector(self, options: Options) -> Any:
         """These were trained on the whole array, so the front end's square systems are padded."""
         capture = self._capture
-        if self._soft:
-            raise ValueError(f"{options['method']} gives no LLRs here, so it cannot decode")
+        if self._packets:
+            raise ValueError(f"--decode does not work with {options['method']}")
         front_end = self._frame_block(receiver.uplink_front_end, threads=options["threads"])
         block = _LearnedDetector(
             *(capture.num_users, capture.num_users, capture.num_vectors, 1, capture.modulation, 1),
@@ -235,23 +241,25 @@ class _LearnedDetector(GuardedBlock):
 
 
 class _DecisionSink(GuardedBlock):
-    """Takes the receiver's measurements, or else H and y; then all labels; then all LLRs."""
+    """Takes the measurements, or else H and y; then all labels; then any packets' flags."""
 
     def __init__(
         self,
         capture: Capture,
         num_detectors: int,
-        soft: bool,
+        packets: PacketFormat | None,
         fit: ArrayFit | None,
         on_decisions: Callable[[Decisions], None],
     ) -> None:
         shape = (capture.num_symbols, capture.num_subcarriers, capture.num_users)
-        bits = Constellation(capture.modulation).bits_per_symbol
+        each_packet = (capture.num_vectors // packets.stride if packets else 0, capture.num_users)
         measured = [(np.complex64, shape), (np.uint8, shape[2:]), (np.float32, shape[2:])]
         types: list[Any] = [*(capture._item_types() if fit else measured)]
+        if packets:
+            types += [(np.int32, each_packet), (np.uint8, (*each_packet, packets.max_payload))]
         self._labels = slice(len(types), len(types) + num_detectors)
         types += [(np.uint8, shape)] * num_detectors
-        types += [(np.float32, (*shape, bits))] * (num_detectors if soft else 0)
+        types += [(np.uint8, each_packet)] * (num_detectors if packets else 0)
         super().__init__("decision_sink", [(t, (math.prod(each),)) for t, each in types], None)
         self.frames_done = 0
         self._shapes = [each for _, each in types]
@@ -277,12 +285,15 @@ class _DecisionSink(GuardedBlock):
             ports = [np.concatenate(parts) for parts in zip(*self._batch, strict=True)]
         self._batch, self._flushed_at = [], time.monotonic()
         ports = [p.reshape(-1, *shape) for p, shape in zip(ports, self._shapes, strict=True)]
-        labels, llrs = ports[self._labels], ports[self._labels.stop :]
+        labels, passed = ports[self._labels], [port != 0 for port in ports[self._labels.stop :]]
+        lengths, payloads = ports[3:5] if passed else (None, None)
         if self._fit:
             equalized, valid = equalize_arrays(*ports[:2])
             rates = self._fit.estimate_ser(ports[0], ports[1], labels[0])
         else:
             equalized, valid, rates = ports[:3]
         frames = self._frames[self.frames_done : self.frames_done + len(valid)]
-        self._on_decisions(Decisions(frames, labels, llrs, equalized, valid != 0, rates))
+        self._on_decisions(
+            Decisions(frames, labels, equalized, valid != 0, rates, passed, lengths, payloads)
+        )
         self.frames_done += len(valid)

@@ -20,11 +20,12 @@ from .._files import atomic_output, check_output
 from .._text import printable
 from ..captures import Capture, estimate_channels, open_capture
 from ..captures._capture import Progress
+from ..captures._errors import reading
 from ..captures._hdf5_output import create_hdf5
 from .diagnosis import FAULTS, diagnose
 from .flowgraph import Decisions, ReplayFlowgraph
 from .result_file import ResultFile
-from .score import Score
+from .score import PacketScore, Score
 
 Report = dict[str, Any]
 
@@ -38,6 +39,7 @@ class Job:
     """Options of `open_capture`."""
     only_users: Sequence[int] | None = None
     refinements: int | None = None
+    decode: bool = False
     threads: int = 0
     out: Path | None = None
     plot: Path | None = None
@@ -92,16 +94,21 @@ def _decide(
         )
     points = Constellation(capture.modulation, capture.labelling).points
     score = Score(capture, users, points, list(job.detectors))
+    with reading(capture.paths[0]):
+        packets = capture._packet_format() if job.decode else None
+    delivery = PacketScore(users, len(job.detectors))
     results: ResultFile | None = None
 
     def on_decisions(decisions: Decisions) -> None:
         score.add(decisions)
+        if packets:
+            delivery.add(decisions)
         if results:
             results.write(decisions)
             check_writes()
 
     detectors = [{**options, "threads": job.threads} for options in job.detectors.values()]
-    graph = ReplayFlowgraph(capture, detectors, on_decisions, job.refinements)
+    graph = ReplayFlowgraph(capture, detectors, on_decisions, job.refinements, packets)
     with ExitStack() as output:
         if job.out:
             partial = output.enter_context(atomic_output(job.out))
@@ -112,7 +119,7 @@ def _decide(
                 "modulation": capture.modulation,
                 "labelling": capture.labelling,
             }
-            results = ResultFile(file, capture, users, points, attributes)
+            results = ResultFile(file, capture, users, points, attributes, packets)
         started = time.perf_counter()
         graph.run(stop, lambda done: on_progress(done, len(capture.frames)))
         seconds = time.perf_counter() - started
@@ -138,6 +145,8 @@ def _decide(
         "truth": capture.truth.source if capture.truth else None,
         **score.summary(),
     }
+    if packets:
+        delivery.extend(report)
     findings = graph.findings()
     report["left_out"] = {name: int(findings.get(name, 0)) for name in FAULTS} | score.left_out()
     report["notes"] = [*capture.notes, *diagnose(capture, report, score, findings)]

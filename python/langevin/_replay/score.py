@@ -181,5 +181,31 @@ class Score:
         }
 
 
+class PacketScore:
+    """A user sends a packet in each data symbol of the frames in which it is heard."""
+
+    def __init__(self, users: Sequence[int], num_detectors: int) -> None:
+        self._users = list(users)
+        self._sent = np.zeros(len(users), np.int64)
+        self._good = np.zeros((num_detectors, len(users)), np.int64)
+
+    def add(self, decisions: Decisions) -> None:
+        valid, passed = decisions.valid[:, self._users], np.array(decisions.packet_ok)
+        self._sent += passed.shape[2] * valid.sum(axis=0)
+        self._good += (passed[..., self._users] & valid[:, None]).sum(axis=(1, 2))
+
+    def extend(self, report: dict[str, Any]) -> None:
+        total = int(self._sent.sum())
+        report |= {"packets": total, "packets_ok": int(self._good[0].sum())}
+        for user, sent, good in zip(report["users"], self._sent, self._good[0], strict=True):
+            user |= {"packets": int(sent), "packets_ok": int(good)}
+        for detector, good in zip(report["detectors"], self._good, strict=True):
+            detector |= {
+                "packets_ok": int(good.sum()),
+                "per": _ratio(total - good.sum(), total),
+                "user_per": list(map(_ratio, self._sent - good, self._sent)),
+            }
+
+
 def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None

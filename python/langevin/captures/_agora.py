@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._constellation import Constellation
+from ..coding import PacketFormat
 from ..receiver import TonePlan
 from . import _hdf5, _limits
 from ._trace import TraceCapture
@@ -58,7 +60,7 @@ class AgoraCapture(TraceCapture):
         else:
             self._check_iq_order(tones)
         self._scheduled_users = min(users, self._setting("spatial_streams", users))
-        self._mcs = self._json("UL_MCS") or self._config.get("ul_mcs", {})
+        self._mcs = self._read_mcs()
         self.modulation = self._read_modulation()
 
     def _json(self, name: str) -> dict[str, Any]:
@@ -135,13 +137,16 @@ class AgoraCapture(TraceCapture):
         centred = np.fft.ifftshift(power)
         self._unswapped = power[tones.data_bins].sum() > 1.05 * centred[tones.data_bins].sum()
 
+    def _read_mcs(self) -> dict[str, Any]:
+        stated = self._json("UL_MCS") or self._config.get("ul_mcs")
+        return stated if isinstance(stated, dict) else {}
+
     def _read_modulation(self) -> str:
-        mcs = self._mcs if isinstance(self._mcs, dict) else {}
         if (stated := self._attributes.text("CL_MODULATION").lower()) in _LAST_MCS:
             return stated
-        if isinstance(index := mcs.get("mcs_index"), int):
+        if isinstance(index := self._mcs.get("mcs_index"), int):
             return next((name for name, last in _LAST_MCS.items() if 0 <= index <= last), "")
-        stated = str(mcs.get("modulation")).lower()
+        stated = str(self._mcs.get("modulation")).lower()
         return stated if stated in _LAST_MCS else ""
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
@@ -156,6 +161,14 @@ class AgoraCapture(TraceCapture):
             super()._fill(frame, items)
         if self._unswapped:
             spectra[:] = np.fft.fftshift(spectra, axes=2)
+
+    def _packet_format(self) -> PacketFormat:
+        scrambled = bool(self._config.get("wlan_scrambler", True))
+        graph = self._setting("base_graph", 1)
+        packets = PacketFormat.agora(self.num_subcarriers, self._mcs, graph, scrambled)
+        if (bits := packets.bits_per_symbol) != Constellation(self.modulation).bits_per_symbol:
+            raise ValueError(f"its MCS has {bits} bits a symbol, which is not {self.modulation}")
+        return packets
 
     def _own_truth(self) -> Truth | None:
         sent = _hdf5.dataset(self._first.group, "TxUplink")

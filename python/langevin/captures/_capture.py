@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .._constellation import Constellation
+from ..coding import PacketFormat
 from ..receiver import FrameLayout
 from . import _limits
 from ._errors import reading
@@ -94,7 +95,7 @@ class Capture(ABC):
         return f"<{self.format} capture, {self.num_antennas} antennas, {self.num_users} users>"
 
     def _use_layout(self, layout: FrameLayout) -> None:
-        # The receiver makes a square matrix for every vector.
+        # The learned detectors get a square matrix for every vector.
         _limits.check_backed(
             f"the channels of {layout.num_users} users",
             8 * layout.num_vectors * layout.num_users**2,
@@ -131,6 +132,9 @@ class Capture(ABC):
 
     def _fit_modulation(self) -> None:  # noqa: B027
         """For formats that have more to find out once the modulation is known."""
+
+    def _packet_format(self) -> PacketFormat:
+        raise ValueError(f"only Agora's packets can be decoded, and this is {self.format}")
 
     def _own_truth(self) -> Truth | None:
         """The truth that is stored in or beside the file."""

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What can be learnt from a few frames of a capture: its channels and its modulation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._constellation import Constellation
@@ -15,6 +17,7 @@ _LEAD = 15
 # Any cloud fits the densest grid best, so the grid must also stand out from the noise.
 _MOST_BLUR = 0.3
 _WORKING_BYTES = 8 << 20
+_SYSTEMS_BYTES = 16 << 20
 
 
 def spread_frames(capture: Capture, count: int) -> range:
@@ -51,8 +54,12 @@ def _least_squares(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarra
 
 
 def _receiver(capture: Capture, modulation: str) -> Receiver:
-    assert capture.layout is not None
-    return Receiver(capture.layout, capture.num_antennas, modulation)
+    """`process` gives a square matrix for every vector, so long frames are cut short."""
+    layout = capture.layout
+    assert layout is not None
+    symbols = max(1, _SYSTEMS_BYTES // (8 * layout.num_subcarriers * layout.num_users**2))
+    opening = replace(layout, symbols=layout.symbols[:symbols])
+    return Receiver(opening, capture.num_antennas, modulation)
 
 
 def estimate_channels(capture: Capture, limit: int = 20_000) -> np.ndarray:

@@ -16,14 +16,12 @@ from . import _limits
 from ._capture import Progress
 
 Read = Callable[[int, Sequence[np.ndarray]], None]
-_BUFFER_SAMPLES = 1 << 16
 
 
 class _Samples(GuardedBlock):
     def __init__(self, antennas: int, sample_type: str, read: Read, length: int) -> None:
         item = (np.int16, (2,)) if sample_type == "sc16" else np.complex64
         super().__init__("recording", None, [item] * antennas)
-        self.set_min_output_buffer(_BUFFER_SAMPLES)
         self._read, self.length, self.time = read, length, 0
 
     def _work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
@@ -59,14 +57,14 @@ def find_frames(
 ) -> np.ndarray:
     """The time of each frame's first slot, for at most `wanted` frames."""
     wanted = wanted or _limits.MAX_FRAMES
-    source = _Samples(antennas, sample_type, read, length)
-    synchroniser = frame_synchronizer(layout, antennas)
-    sink = _Starts(output_item_sizes(synchroniser)[0], wanted, source)
-    graph = gr.top_block("search")
-    for antenna in range(antennas):
-        graph.connect((source, antenna), (synchroniser, antenna))
-    graph.connect(synchroniser, sink)
     with errors_only_in_log():
+        source = _Samples(antennas, sample_type, read, length)
+        synchroniser = frame_synchronizer(layout, antennas, sample_type)
+        sink = _Starts(output_item_sizes(synchroniser)[0], wanted, source)
+        graph = gr.top_block("search")
+        for antenna in range(antennas):
+            graph.connect((source, antenna), (synchroniser, antenna))
+        graph.connect(synchroniser, sink)
         run_graph(
             graph, [source, sink], threading.Event(), lambda: on_progress(source.time, length)
         )

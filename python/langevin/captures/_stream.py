@@ -115,7 +115,9 @@ class StreamCapture(Capture):
 
         scouts = self._scouts()
         read = self._reader(scouts)
-        return find_frames(self.layout, len(scouts), "fc32", read, length, wanted, on_progress)
+        return find_frames(
+            self.layout, len(scouts), self.sample_type, read, length, wanted, on_progress
+        )
 
     def _some_pilots(self) -> np.ndarray:
         layout, scouts = self.layout, self._scouts()

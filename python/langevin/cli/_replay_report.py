@@ -17,35 +17,39 @@ def estimate_text(rate: float | None) -> str:
     return "-" if rate is None else f"{rate:.1e}" if rate >= 1e-6 else "<1e-06"
 
 
+def _columns(report: Report) -> dict[str, list[str]]:
+    """A cell for each user, and one for all."""
+    users = report["users"]
+    columns = {
+        "user": [*(str(user["user"]) for user in users), "all"],
+        "valid frames": [*(str(user["valid_frames"]) for user in users), ""],
+        "EVM": [*("-" if user["evm"] is None else f"{user['evm']:.1%}" for user in users), ""],
+        "estimated SER": [estimate_text(each["estimated_ser"]) for each in (*users, report)],
+    }
+    for count, rate in ("symbols", "ser"), ("packets", "per"):
+        if report.get(count):
+            columns[count] = [str(each[count]) for each in (*users, report)]
+            for each in report["detectors"]:
+                rates = [*each[f"user_{rate}"], each[rate]]
+                columns[f"{rate.upper()} {each['name']}"] = list(map(rate_text, rates))
+    return columns
+
+
 def print_report(report: Report) -> None:
     paths = report["paths"]
     print(printable(" + ".join(paths if len(paths) <= 8 else [*paths[:2], "...", paths[-1]])))
     print(f"{report['format']}: {describe_size(report)}")
     detectors, scored = report["detectors"], report["symbols"] > 0
 
+    columns = _columns(report)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    headers = ["user", "valid frames", "EVM", "estimated SER"]
-    headers += ["symbols", *(f"SER {each['name']}" for each in detectors)] if scored else []
-    for header in headers:
+    for header in columns:
         table.add_column(header, justify="right")
-    for column, user in enumerate(report["users"]):
-        evm = "-" if user["evm"] is None else f"{user['evm']:.1%}"
-        rates = [rate_text(each["user_ser"][column]) for each in detectors]
-        cells = [str(user["user"]), str(user["valid_frames"]), evm]
-        cells += [estimate_text(user["estimated_ser"]), str(user["symbols"]), *rates]
-        table.add_row(*cells[: len(headers)])
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*row, style="bold" if row[0] == "all" else None)
     if scored:
-        rates = [rate_text(each["ser"]) for each in detectors]
-        table.add_row(
-            "all",
-            "",
-            "",
-            estimate_text(report["estimated_ser"]),
-            str(report["symbols"]),
-            *rates,
-            style="bold",
-        )
-        table.add_row("errors", "", "", "", "", *(str(each["errors"]) for each in detectors))
+        errors = {f"SER {each['name']}": str(each["errors"]) for each in detectors}
+        table.add_row("errors", *(errors.get(header, "") for header in list(columns)[1:]))
     # Left to fit the terminal, Rich would break the numbers of a wide table.
     Console(width=10_000).print(table)
 
@@ -56,6 +60,8 @@ def print_report(report: Report) -> None:
         for each in detectors[1:]:
             count = each["differs_from_first"]
             print(f"{each['name']} differs from {detectors[0]['name']} in {count} symbols.")
+    if "packets" in report:
+        print(f"{report['packets_ok']:,} of {report['packets']:,} packets passed their CRC.")
     counts = [f"{n:,} {name.replace('_', ' ')}" for name, n in report["left_out"].items() if n]
     if counts:
         print(f"Left out: {', '.join(counts)}")

@@ -93,8 +93,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_detector_names,
         default=[],
         metavar="LIST",
-        help="other methods or presets to score on the same front end, such as mmse,zf",
+        help="other methods or presets to score on the same samples, such as mmse,zf",
     )
+    add("--decode", action="store_true", help="decode and check Agora's packets")
     add("--width", type=int, metavar="N", help="paths that kbest keeps")
     add("--model", type=Path, metavar="FILE", help="for the first learned detector named")
     add("--refinements", type=int, metavar="N", help="rounds of channel re-estimation; 0 is off")
@@ -156,6 +157,7 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
             {**reading, "truth": truth[index : index + 1] if one_each else truth},
             only_users=args.only_users,
             refinements=args.refinements,
+            decode=args.decode,
             threads=args.threads,
             out=output(args.out, paths[0]),
             plot=output(args.plot, paths[0]),
