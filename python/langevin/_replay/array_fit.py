@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._constellation import Constellation
-from .._detect import Detector
-from ..captures._array_sample import ArraySample, detect_quietly
+from .._detect import QuietDetector
+from ..captures._estimates import sample_arrays
 
 # Soft decisions cost more than the replay itself, so only so many vectors get them.
 _VECTORS_JUDGED = 20_000
-_FEWEST_SYMBOLS = 16
+_SYMBOLS_JUDGED = 2000
 # Of the decisions' residue over the noise.
 _MISFIT = 2
 
@@ -20,7 +20,7 @@ class ArrayFit:
     """Judges any detector's labels by the default detector's LLRs."""
 
     def __init__(self, capture: Any, threads: int) -> None:
-        self._detector = Detector(
+        self._detector = QuietDetector(
             capture.num_antennas,
             capture.num_users,
             modulation=capture.modulation,
@@ -28,19 +28,18 @@ class ArrayFit:
             threads=threads,
         )
         self._bits = Constellation(capture.modulation).bits_per_symbol
-        self._symbols = min(capture.num_symbols, max(_FEWEST_SYMBOLS, _VECTORS_JUDGED // 10))
+        self._symbols = min(capture.num_symbols, _SYMBOLS_JUDGED)
         channels = len(capture.frames) * capture.num_subcarriers
         self._share = _VECTORS_JUDGED / (channels * self._symbols)
         self._rng = np.random.default_rng(0)
         self._frames = len(capture.frames)
         self._noise_var, self._notes = capture.noise_var, {}
-        sample = ArraySample(capture)
+        sample = sample_arrays(capture)
         residue = sample.residue()
         if sample.noise is not None and residue > _MISFIT * sample.noise + 1e-6 * sample.power:
-            source = "the noise" if capture.noise_var is None else "the stated noise_var"
             self._notes["misfit"] = (
-                f"the decisions leave a power of {residue:.3g} unexplained, but {source} is "
-                f"{sample.noise:.3g}; are H, the modulation and noise_var right?"
+                f"the decisions leave a power of {residue:.3g} unexplained: "
+                f"{sample.likeliest_cause()}"
             )
             self._noise_var = residue
 
@@ -50,9 +49,7 @@ class ArrayFit:
         frames, tones = np.nonzero(self._rng.random(H.shape[:2]) < self._share)
         if len(frames):
             chosen = np.s_[frames, : self._symbols, tones]
-            result = detect_quietly(
-                self._detector, H[frames, tones], y[chosen], self._noise_var, soft=True
-            )
+            result = self._detector.detect(H[frames, tones], y[chosen], self._noise_var, soft=True)
             assert result.llr is not None
             bits = labels[chosen][..., None] >> np.arange(self._bits)[::-1] & 1
             support = np.where(bits, 1, -1) * result.llr.reshape(bits.shape)

@@ -34,7 +34,7 @@ def diagnose(capture: Capture, report: Facts, score: Score, findings: Facts) -> 
             noted.pop("modulation", None)
             noted = {"modulation": other, **noted}
     losses = _losses(capture, report, score)
-    return [*noted.values(), *doubts, *losses, *_doubtful_truth(report, score)]
+    return [*_doubtful_truth(report, score), *noted.values(), *doubts, *losses]
 
 
 def _users(numbers: Iterable[int]) -> str:

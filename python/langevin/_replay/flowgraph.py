@@ -19,7 +19,7 @@ from gnuradio import blocks, gr
 from .. import receiver
 from .._blocks.capture_source import capture_source
 from .._blocks.guarded import POLL_SECONDS, GuardedBlock, run_graph
-from .._detect import Detector
+from .._detect import QuietDetector
 from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
 from .._settings import LEARNED_METHODS, PYTHON_METHODS
@@ -226,7 +226,9 @@ class _LearnedDetector(GuardedBlock):
             [(np.complex64, (math.prod(shape),)) for shape in self._shapes],
             [(np.uint8, (symbols * subcarriers * users,))],
         )
-        self._detector = Detector(antennas + idle_antennas, users, modulation=modulation, **options)
+        self._detector = QuietDetector(
+            antennas + idle_antennas, users, modulation=modulation, **options
+        )
         self._idle = (0, idle_antennas)
         self._noise_var = noise_var
 

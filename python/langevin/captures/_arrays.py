@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import _limits
-from ._array_sample import ArraySample
 from ._capture import Capture
+from ._estimates import sample_arrays
 from ._truth import Truth, check_truth_shape
 from ._variables import Variables
 
@@ -84,7 +84,7 @@ class ArrayCapture(Capture):
         return self._noise_var[list(self.antennas)]
 
     def _fit_modulation(self) -> None:
-        self._scale = ArraySample(self).scale()
+        self._scale = sample_arrays(self).scale()
         if self._scale != 1:
             self.notes.append(
                 f"the points were sent at {self._scale:.3g} times the scale of unit energy; "

@@ -2,10 +2,12 @@
 """What can be learnt from a few frames of a capture: its channels and its modulation."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._constellation import Constellation
+from .._misfit import FitSample
 from ..receiver import Receiver
 from ._capture import Capture
 
@@ -16,6 +18,7 @@ _POINTS_NEEDED = 4000
 _LEAD = 15
 # Any cloud fits the densest grid best, so the grid must also stand out from the noise.
 _MOST_BLUR = 0.3
+_CHANNELS_SAMPLED, _SYMBOLS_SAMPLED = 32, 16
 _WORKING_BYTES = 8 << 20
 _SYSTEMS_BYTES = 16 << 20
 
@@ -51,6 +54,19 @@ def _least_squares(channel: np.ndarray, received: np.ndarray) -> tuple[np.ndarra
     gram += loading[..., None, None] * np.eye(gram.shape[-1])
     points = np.linalg.solve(gram, adjoint @ received).transpose(0, 3, 1, 2)
     return points, (channel.any(axis=2) & heard.any(axis=1)[..., None]).any(axis=1)
+
+
+def sample_arrays(capture: Any) -> FitSample:
+    """A few vectors from all over a capture of ready-made H and y."""
+    frames = spread_frames(capture, _CHANNELS_SAMPLED)
+    step = -(-len(frames) * capture.num_subcarriers // _CHANNELS_SAMPLED)
+    tones = np.arange(step // 2 % capture.num_subcarriers, capture.num_subcarriers, step)
+    channels, received = [], []
+    for H, y in map(capture.read, frames):
+        channels.append(H[tones])
+        received.append(y[:_SYMBOLS_SAMPLED, tones].swapaxes(0, 1))
+    noise = None if capture.noise_var is None else float(np.mean(capture.noise_var))
+    return FitSample(np.concatenate(channels), np.concatenate(received), capture.modulation, noise)
 
 
 def _receiver(capture: Capture, modulation: str) -> Receiver:
@@ -114,11 +130,14 @@ def _fit(points: np.ndarray, modulation: str) -> tuple[float, float]:
     """
     levels = np.unique(Constellation(modulation).points.real.round(5))
     axes = np.concatenate([points.real, points.imag])
-    distances = np.subtract.outer(axes, levels) ** 2
+    distances = np.subtract.outer(levels, axes).astype(np.float32) ** 2
+    nearest = distances.min(axis=0)
 
     def with_noise(deviation: float) -> tuple[float, float]:
-        mixture = np.logaddexp.reduce(-distances / (2 * deviation**2), axis=1)
-        return np.sum(mixture - np.log(len(levels) * deviation)), deviation / np.diff(levels)[0]
+        weight = np.float32(-0.5 / deviation**2)
+        others = np.exp(np.maximum(weight * (distances - nearest), -30)).sum(axis=0)
+        mixture = np.sum(weight * nearest + np.log(others), dtype=float)
+        return mixture - len(axes) * np.log(len(levels) * deviation), deviation / np.diff(levels)[0]
 
     return max(map(with_noise, np.geomspace(0.01, 0.7, 40)))
 
