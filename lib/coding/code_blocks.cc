@@ -145,8 +145,11 @@ void code_blocks::decode_group(
         open_block& block = blocks[i];
         const std::uint8_t* bits = &space.bits[i * k];
         const std::ptrdiff_t at = std::ptrdiff_t{ block.user } * d_per_user + block.index;
-        if (aim == purpose::revise && (!space.ok[i] || std::equal(bits, bits + k, &d_bits[at * k])))
+        if (aim == purpose::revise &&
+            (!space.ok[i] || std::equal(bits, bits + k, &d_bits[at * k]))) {
+            d_ok[at] = space.ok[i];
             continue;
+        }
         std::copy_n(bits, k, &d_bits[at * k]);
         d_ok[at] =
             space.ok[i] && (!d_format.check || d_format.check(bits, block.user, block.index));

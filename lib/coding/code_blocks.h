@@ -31,7 +31,7 @@ public:
     enum class purpose : std::uint8_t {
         attempt,   ///< at the blocks that have not decoded
         feed_back, ///< the same, and those that fail change `prior`
-        revise     ///< those that have decoded, where they do so again
+        revise     ///< those that have decoded; one that fails now is no longer `ok`
     };
     /// Decodes blocks of the `present` users (as in systems) from `llr` [position][U][bit].
     /// Returns how many of those it tried are decoded.

@@ -108,21 +108,24 @@ public:
             if (std::exchange(kind, next) == pass_kind::propagation && next == pass_kind::detector)
                 d_blocks.forget_feedback();
         }
-        if (d_propagates && !d_checked && counts.passes > 1 && counts.decoded > 0)
-            revise(input);
+        if (!d_checked && counts.passes > 1 && counts.decoded > 0 && d_open.can_propagate())
+            counts.decoded = revise(input);
         return counts;
     }
 
     const code_blocks& blocks() const { return d_blocks; }
 
 private:
-    /// A block that only just decoded may have become a neighbour of the right word. With no CRC
-    /// to catch that, it is decoded again now that the other users are known.
-    void revise(const systems& input)
+    /// A block that only just decoded may have become a neighbour of the right word, and a search
+    /// may have echoed a wrong word back until it looked credible. With no CRC to catch either,
+    /// each must decode again, on fresh LLRs that gain from the other users.
+    int revise(const systems& input)
     {
         d_open.load(input, d_blocks, d_pool);
-        d_open.propagate(d_blocks, {}, d_llr.data(), d_pool);
-        d_blocks.decode(d_llr.data(), input.present, purpose::revise, d_pool);
+        const bool alone = d_blocks.waiting(input.present).blocks == 0;
+        d_open.propagate(
+            d_blocks, alone ? kernels::propagation_plan{} : first_pass, d_llr.data(), d_pool);
+        return d_blocks.decode(d_llr.data(), input.present, purpose::revise, d_pool);
     }
 
     bool may_detect(const code_blocks::backlog& left) const

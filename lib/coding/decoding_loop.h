@@ -33,7 +33,7 @@ public:
     /// Tries LLRs that are at hand, and returns how many blocks decode. `present` is as in systems.
     int decode(const float* llr, const std::vector<std::uint8_t>& present);
     /// Decodes what it can. A further run, on better systems for the same positions, keeps what
-    /// has decoded and shares the frame's budget.
+    /// has decoded and shares the frame's budget; that takes a format with a check.
     loop_counts run(const systems& input, std::uint64_t number);
     loop_counts run(const prepared_systems& input, std::uint64_t number);
 

@@ -12,6 +12,8 @@ constexpr double least_detector_gain = 0.008;
 constexpr double nearly_certain = 0.8;
 /// Frames that end up decoded are seldom less certain than this share of their code rate.
 constexpr double hopeful_share = 0.75;
+/// Below this, far more vectors fit the samples than a search can weigh.
+constexpr double least_searchable = 0.45;
 
 } // namespace
 
@@ -30,7 +32,7 @@ pass_kind pass_planner::next(const pass_outcome& last, bool may_detect)
     const bool stalled = d_idle_passes > (hopeful ? 1 : 0);
     const bool too_slow =
         d_left == d_reserved && 2 * last.decoded < last.waiting && last.certainty > nearly_certain;
-    if ((stalled || too_slow) && hopeful && may_detect) {
+    if ((stalled || too_slow) && hopeful && last.certainty > least_searchable && may_detect) {
         d_best_certainty = 0; // a search's LLRs are not comparable
         return d_kind = pass_kind::detector;
     }

@@ -3,6 +3,9 @@ import numpy as np
 import pytest
 from gnuradio.langevin import Constellation, detect
 from gnuradio.langevin.coding import Ldpc, receive
+from gnuradio.langevin.simulation._coding import Coding
+from gnuradio.langevin.simulation._trial import Contender, Link
+from gnuradio.langevin.simulation.channels import ChannelModel
 
 CODE = Ldpc(600, 960, 4)
 POINTS = Constellation("16qam", "nr").points
@@ -129,6 +132,15 @@ def test_absent_and_silent_users_are_never_good():
     frame.H[..., 0] = 0
     frame.x[..., 1] = 0
     assert frame.receive().ok.tolist() == [[False] * 2] * 2 + [[True] * 2] * 10
+
+
+@pytest.mark.parametrize("detector", ["fast", "kbest"])
+def test_feedback_does_not_talk_itself_into_wrong_short_blocks(detector):
+    link, coding = Link(ChannelModel("kronecker", 64, 8), -12, ("qpsk",), symbols=10), Coding(0.25)
+    for seed in range(3):
+        (H,), (y,), (bits,) = link.transmit_coded(np.random.default_rng(seed), coding, 1)
+        out = Contender(detector).make_receiver(link, coding)(H, y)
+        assert not np.any(out.ok[:, 0] & np.any(out.bits[:, 0] != bits, axis=1))
 
 
 def test_invalid_vectors_are_erasures():
