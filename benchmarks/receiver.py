@@ -1,115 +1,169 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Times the flowgraph from samples in memory to decisions, against the radio's own rate."""
+"""Times uplink_receiver in a flowgraph against Receiver.detect, and measures its memory."""
 
 import argparse
+import itertools
+import multiprocessing
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-from gnuradio import blocks, gr, langevin
+from gnuradio import blocks, gr
 from gnuradio.langevin import receiver
-from gnuradio.langevin.simulation.capture import CaptureSettings, CaptureSimulator
+from gnuradio.langevin.simulation._air_frames import AirFrames, grid_layout
+from gnuradio.langevin.simulation._chain_timing import peak_memory_bytes
+from gnuradio.langevin.simulation._trial import Link
+from gnuradio.langevin.simulation.channels import ChannelModel
 
 SAMPLE_RATE = 5e6
-DISTINCT_FRAMES = 8
-
-Feed = Callable[[gr.top_block], gr.basic_block]
-
-
-def repeating(path: Path, items: np.ndarray) -> gr.basic_block:
-    """From the page cache: a vector source would copy sample by sample, and take longer."""
-    items.tofile(path)
-    return blocks.file_source(items[0].nbytes, str(path), True)
+ANTENNAS = 64
+# GNU Radio's buffer for a block's frames holds four, so these need not be copied again.
+DISTINCT_FRAMES = 4
 
 
-def cut_frames(frames: np.ndarray, folder: Path, top: gr.top_block) -> gr.basic_block:
-    return repeating(folder / "frames", frames)
+def draw(users: int, snr_db: float, layout: receiver.FrameLayout, count: int) -> AirFrames:
+    return AirFrames.draw(Link(ChannelModel("kronecker", ANTENNAS, users), snr_db), layout, count)
 
 
-def antenna_streams(
-    frames: np.ndarray, layout: receiver.FrameLayout, folder: Path, top: gr.top_block
-) -> gr.basic_block:
-    slots = frames.astype(np.float32).view(np.complex64)[..., 0] / 32768
-    antennas = slots.shape[2]
-    synchronizer = receiver.frame_synchronizer(layout, antennas)
-    for antenna in range(antennas):
-        stream = np.zeros((len(slots), layout.frame_len), np.complex64)
-        for slot, start in enumerate(layout.slot_times):
-            stream[:, start : start + layout.slot_len] = slots[:, slot, antenna]
-        source = repeating(folder / f"antenna_{antenna}", stream.ravel())
-        source.set_min_output_buffer(2 * layout.frame_len)
-        top.connect(source, (synchronizer, antenna))
+class Resident(gr.sync_block):
+    """Writes frames only on its first round through the buffer, so it costs what DMA costs."""
+
+    def __init__(self, samples: np.ndarray) -> None:
+        super().__init__("resident", None, [(np.int16, samples[0].size)])
+        self._frames = samples.reshape(len(samples), -1)
+        self._written: set[int] = set()
+
+    def work(self, _: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        for index, item in enumerate(outputs[0]):
+            if item.ctypes.data not in self._written:
+                self._written.add(item.ctypes.data)
+                item[:] = self._frames[(self.nitems_written(0) + index) % len(self._frames)]
+        return len(outputs[0])
+
+
+def feed(top: gr.top_block, kind: str, frames: AirFrames, folder: Path) -> gr.basic_block:
+    """Files come from the page cache: a vector source would copy sample by sample."""
+    if kind == "memory":
+        return Resident(frames.samples)
+    if kind == "file":
+        return blocks.file_source(frames.samples[0].nbytes, str(folder / "frames"), True)
+    synchronizer = receiver.frame_synchronizer(frames.layout, ANTENNAS, "sc16")
+    for antenna in range(ANTENNAS):
+        top.connect(
+            blocks.file_source(4, str(folder / str(antenna)), True), (synchronizer, antenna)
+        )
     return synchronizer
 
 
-def measure(
-    simulator: CaptureSimulator, feed: Feed, frames: int, threads: int, **options: object
-) -> tuple[float, float]:
-    """Seconds per frame, start-up included, and the symbol error rate."""
-    layout, sent = simulator.layout, simulator.payloads
+def block_rate(frames: AirFrames, kind: str, folder: Path, count: int, **options: int) -> float:
+    block = receiver.uplink_receiver(frames.layout, ANTENNAS, sample_type="sc16", **options)
     top = gr.top_block()
-    front_end = receiver.uplink_front_end(
-        layout, simulator.settings.antennas, threads=threads, **options
-    )
-    detector = front_end.make_detector(threads=threads)
-    labels = blocks.vector_sink_b(sent.size, frames)
-    top.connect(feed(top), front_end, detector, blocks.head(sent.size, frames), labels)
-    top.connect((front_end, 1), (detector, 1))
-    top.connect((front_end, 2), blocks.null_sink(sent.nbytes))
-    top.connect((front_end, 3), blocks.null_sink(layout.num_users))
+    source = feed(top, kind, frames, folder)
+    top.connect(source, block, blocks.null_sink(frames.labels[0].size))
+
+    def reach(goal: int) -> tuple[float, int]:
+        while (done := block.totals()["frames"]) < goal:
+            time.sleep(0.01)
+        return time.perf_counter(), done
+
+    top.start()
+    start, first = reach(4 * DISTINCT_FRAMES)  # By then the buffers' pages have been touched.
+    end, last = reach(first + count)
+    top.stop()
+    top.wait()
+    return (last - first) / (end - start)
+
+
+def array_rate(frames: AirFrames, count: int, **options: int) -> float:
+    front = receiver.Receiver(frames.layout, ANTENNAS, **options)
+    front.detect(frames.samples[0])
     start = time.perf_counter()
+    for frame in itertools.islice(itertools.cycle(frames.samples), count):
+        front.detect(frame)
+    return count / (time.perf_counter() - start)
+
+
+def compare(args: argparse.Namespace) -> None:
+    layout = receiver.FrameLayout.slotted("P" * args.users + "U")
+    frames = draw(args.users, args.snr, layout, DISTINCT_FRAMES)
+    period = layout.frame_len / SAMPLE_RATE
+    print(f"{ANTENNAS}×{args.users} at {args.snr:g} dB, a frame every {1e3 * period:.2f} ms")
+    kinds = {"memory": "frames in memory", "file": "a File Source", "streams": "the synchroniser"}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        frames.samples.tofile(folder / "frames")
+        for antenna in range(ANTENNAS):
+            frames.samples[:, :, antenna].tofile(folder / str(antenna))
+
+        def rates(threads: int) -> list[float]:
+            options = {"threads": threads, "refinements": args.refinements}
+            alone = array_rate(frames, args.frames, **options)
+            return [alone, *(block_rate(frames, k, folder, args.frames, **options) for k in kinds)]
+
+        # The cases take turns, since a busy machine slows some rounds.
+        best = np.max([[rates(1), rates(2)] for _ in range(args.repeats)], axis=0)
+    for column, label in enumerate(["Receiver.detect", *(f"from {k}" for k in kinds.values())]):
+        for row, rate in enumerate(best[:, column]):
+            print(
+                f"{label}, threads={row + 1}: {1e3 / rate:.2f} ms, {rate * period:.2f}× real time, "
+                f"{rate / best[row, 0]:.0%} of Receiver.detect, {rate / best[0, column]:.2f}× one "
+                "thread"
+            )
+
+
+def wide_layout(symbols: int) -> receiver.FrameLayout:
+    return grid_layout("P" * 16 + "U" * symbols, 1200, 1, 2048 + 144 + 48)
+
+
+def run_file(path: Path, symbols: int) -> None:
+    gr.logging().set_default_level(gr.log_levels.err)
+    layout = wide_layout(symbols)
+    before = peak_memory_bytes()
+    block = receiver.uplink_receiver(layout, ANTENNAS, sample_type="sc16", threads=2)
+    size = path.stat().st_size
+    top = gr.top_block()
+    top.connect(
+        blocks.file_source(size, str(path), True),
+        block,
+        blocks.head(layout.num_vectors * 16, DISTINCT_FRAMES + 1),
+        blocks.null_sink(layout.num_vectors * 16),
+    )
     top.run()
-    seconds = time.perf_counter() - start
-    decided = langevin.Constellation("16qam").points[np.reshape(labels.data(), (frames, -1))]
-    return seconds / frames, float(np.mean(abs(decided - sent.ravel()) > 1e-3))
+    print(
+        f"64×16, 1200 subcarriers, {symbols} symbols: {peak_memory_bytes() / 1e6:.0f} MB at the "
+        f"peak, {before / 1e6:.0f} of them before the flowgraph; a frame's samples are "
+        f"{size / 1e6:.0f} MB, and its estimated SER {block.totals()['estimated_ser'].mean():.0e}"
+    )
+
+
+def memory() -> None:
+    """Each size runs in a process of its own, with refinement, from a file of int16."""
+    for symbols in (14, 140):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "frame")
+            draw(16, 18, wide_layout(symbols), 1).samples.tofile(path)
+            child = multiprocessing.get_context("spawn").Process(
+                target=run_file, args=(path, symbols)
+            )
+            child.start()
+            child.join()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--antennas", type=int, default=64)
-    parser.add_argument("--users", type=int, default=8)
-    parser.add_argument("--snr", type=float, default=20, help="dB")
-    parser.add_argument("--frames", type=int, default=500, help="for each timing")
-    parser.add_argument("--repeats", type=int, default=3, help="timings; the median counts")
+    parser.add_argument("--only", choices=["speed", "memory"])
+    parser.add_argument("--users", type=int, default=32)
+    parser.add_argument("--snr", type=float, default=18, help="dB")
+    parser.add_argument("--refinements", type=int, default=8)
+    parser.add_argument("--frames", type=int, default=60, help="for each timing")
+    parser.add_argument("--repeats", type=int, default=3, help="timings; the best counts")
     args = parser.parse_args()
     gr.logging().set_default_level(gr.log_levels.err)  # GNU Radio remarks on each buffer.
-
-    simulator = CaptureSimulator(
-        CaptureSettings(
-            args.antennas,
-            args.users,
-            snr_db=args.snr,
-            correlation=0.6,
-            cfo_spread=300,
-            timing_spread=4,
-            distortion_db=-25,
-        )
-    )
-    frames = np.stack([simulator.frame(number) for number in range(DISTINCT_FRAMES)])
-    period = simulator.layout.frame_len / SAMPLE_RATE
-    print(f"{args.antennas}×{args.users}, 16-QAM at {args.snr:g} dB, {1e3 * period:.2f} ms a frame")
-    with tempfile.TemporaryDirectory() as name:
-        cut = partial(cut_frames, frames, Path(name))
-        streams = partial(antenna_streams, frames, simulator.layout, Path(name))
-        cases = {
-            "int16 frames": (cut, {"sample_type": "sc16", "refinements": 0}),
-            "int16 frames, refined": (cut, {"sample_type": "sc16"}),
-            "float streams, synchronised": (streams, {"refinements": 0}),
-        }
-        for label, (feed, options) in cases.items():
-            for threads in (0, 1):
-                runs = [
-                    measure(simulator, feed, args.frames, threads, **options)
-                    for _ in range(args.repeats)
-                ]
-                seconds, error_rate = np.median(runs, axis=0)
-                print(
-                    f"{label}, threads={threads}: {1e3 * seconds:.2f} ms a frame, "
-                    f"{period / seconds:.2f}× real time, SER {error_rate:.1e}"
-                )
+    if args.only != "memory":
+        compare(args)
+    if args.only != "speed":
+        memory()
 
 
 if __name__ == "__main__":

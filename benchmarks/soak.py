@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs the detector block under setters, bad messages, NaN bursts, locks and restarts.
+"""Runs both deciding blocks under setters, bad messages, NaN bursts, locks and restarts.
 
 Fails if a frame is lost or wrong, if the flowgraph stalls, or if memory grows.
 """
@@ -15,20 +15,12 @@ from collections.abc import Callable
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr, langevin
-from gnuradio.langevin.simulation.channels import complex_gaussian
+from gnuradio import blocks, gr
 from resident_memory import resident_megabytes
+from soak_links import DetectorLink, Link, ReceiverLink
 
-ANTENNAS, USERS, SUBCARRIERS, SYMBOLS = 16, 4, 8, 4
-NOISE_VAR = 1e-3
 STALL_SECONDS = 120
 GROWTH_MEGABYTES = 5
-POINTS = langevin.Constellation("16qam").points
-
-
-def labels_of(number: int) -> np.ndarray:
-    """Each frame has its own labels, so a lost, repeated or mispaired frame shows."""
-    return np.random.default_rng(number).integers(16, size=(SYMBOLS, SUBCARRIERS, USERS))
 
 
 def in_burst(number: int) -> bool:
@@ -36,8 +28,9 @@ def in_burst(number: int) -> bool:
 
 
 class Checker(gr.sync_block):
-    def __init__(self) -> None:
-        super().__init__("checker", [(np.uint8, SYMBOLS * SUBCARRIERS * USERS)], None)
+    def __init__(self, link: Link) -> None:
+        super().__init__("checker", [(np.uint8, link.labels(0).size)], None)
+        self._link = link
         self.frames = self.wrong = self.reports = 0
         self.message_port_register_in(pmt.intern("statistics"))
         self.set_msg_handler(pmt.intern("statistics"), self.count_report)
@@ -47,17 +40,16 @@ class Checker(gr.sync_block):
 
     def work(self, inputs: list[np.ndarray], _: list[np.ndarray]) -> int:
         for labels in inputs[0]:
-            expected = labels_of(self.frames)
-            if in_burst(self.frames):
-                expected[0] = expected[:, 0] = 0
+            expected = self._link.expected(self.frames, in_burst(self.frames))
             self.wrong += not np.array_equal(labels, expected.ravel())
             self.frames += 1
         return len(inputs[0])
 
 
 class Source(gr.sync_block):
-    def __init__(self, rate: float, checker: Checker) -> None:
-        sizes = SUBCARRIERS * ANTENNAS * USERS, SYMBOLS * SUBCARRIERS * ANTENNAS
+    def __init__(self, link: Link, rate: float, checker: Checker) -> None:
+        self._link, self._rng = link, np.random.default_rng(0)
+        sizes = [item.size for item in link.items(self._rng, 0, False)]
         super().__init__("source", None, [(np.complex64, size) for size in sizes])
         self.number = self.resent = 0
         # Sent from here, because GNU Radio can crash if another thread posts while it starts.
@@ -65,7 +57,6 @@ class Source(gr.sync_block):
         self.message_port_register_out(pmt.intern("settings"))
         self._checker = checker
         self._pause = 1 / rate
-        self._rng = np.random.default_rng(0)
 
     def start(self) -> bool:
         """GNU Radio empties its buffers on every start and unlock, so resend what they held."""
@@ -77,52 +68,59 @@ class Source(gr.sync_block):
         time.sleep(self._pause)
         while self.outbox:
             self.message_port_pub(pmt.intern("settings"), self.outbox.popleft())
-        H = complex_gaussian(self._rng, SUBCARRIERS, ANTENNAS, USERS)
-        y = np.einsum("kru,sku->skr", H, POINTS[labels_of(self.number)])
-        y += NOISE_VAR**0.5 * complex_gaussian(self._rng, *y.shape)
-        if in_burst(self.number):
-            y[0], H[0] = np.nan, np.inf
-        outputs[0][0], outputs[1][0] = H.ravel(), y.ravel()
+        items = self._link.items(self._rng, self.number, in_burst(self.number))
+        for port, item in zip(outputs, items, strict=True):
+            port[0] = item.ravel()
         self.number += 1
         return 1
 
 
-class Soak:
-    def __init__(self, rate: float) -> None:
-        self.checker = Checker()
-        self.source = Source(rate, self.checker)
-        self.block = langevin.mimo_detector(ANTENNAS, USERS, SUBCARRIERS, SYMBOLS, threads=2)
+class Chain:
+    def __init__(self, top: gr.top_block, link: Link, rate: float) -> None:
+        self.link, self.block, self.checker = link, link.block, Checker(link)
+        self.source = Source(link, rate, self.checker)
         self.block.set_log_level("error")
-        self.top = gr.top_block()
-        for port in (0, 1):
-            self.top.connect((self.source, port), (self.block, port))
-        self.top.connect(self.block, self.checker)
+        for port in range(self.block.input_signature().max_streams()):
+            top.connect((self.source, port), (self.block, port))
+        top.connect(self.block, self.checker)
         for port in (1, 2):
             size = self.block.output_signature().sizeof_stream_item(port)
-            self.top.connect((self.block, port), blocks.null_sink(size))
-        self.top.msg_connect(self.source, "settings", self.block, "settings")
-        self.top.msg_connect(self.block, "statistics", self.checker, "statistics")
+            top.connect((self.block, port), blocks.null_sink(size))
+        top.msg_connect(self.source, "settings", self.block, "settings")
+        top.msg_connect(self.block, "statistics", self.checker, "statistics")
+
+    def report(self) -> str:
+        totals, checker = self.block.totals(), self.checker
+        return (
+            f"{self.block.name()}: {checker.frames} frames, {checker.wrong} lost or wrong\n"
+            f"  {self.source.resent} were resent because GNU Radio emptied its buffers\n"
+            f"  {checker.reports} statistics messages, {totals['invalid']} invalid vectors, "
+            f"{totals['rejected']} rejected messages, {totals['rebuilds']} rebuilds"
+        )
+
+
+class Soak:
+    def __init__(self, rate: float) -> None:
+        self.top = gr.top_block()
+        self.chains = [Chain(self.top, link, rate) for link in (DetectorLink(), ReceiverLink())]
         self.done = threading.Event()
         self.counts: Counter[str] = Counter()
 
     def setter(self) -> None:
-        annealing = langevin.Schedule.preset("fast", screening=False)
-        name, values = random.choice(
-            [
-                ("noise_var", [None, NOISE_VAR, [NOISE_VAR] * ANTENNAS, "per-antenna"]),
-                ("distortion", [None, 1e-4, "estimate"]),
-                ("preset", ["fast", "accurate", annealing]),
-                ("method", ["langevin", "langevin", "mmse", "kbest", "ml"]),
-                ("modulation", ["16qam", ["16qam"] * USERS]),
-                ("budget", [0, 2000]),
-            ]
-        )
-        getattr(self.block, f"set_{name}")(random.choice(values))
+        link = random.choice(self.chains).link
+        name, values = random.choice(list(link.settings.items()))
+        getattr(link.block, f"set_{name}")(random.choice(values))
 
     def message(self) -> None:
-        good = [{"noise_var": NOISE_VAR}, {"preset": "fast", "modulation": "16qam"}]
+        some_take = [
+            {"noise_var": 1e-3},
+            {"refinements": 1},
+            {"preset": "fast", "modulation": "16qam"},
+        ]
         bad = [3, "text", [1, 2], {"noise_var": np.nan}, {"preset": 1}, {"modulation": "qpsk"}]
-        self.source.outbox.append(pmt.to_pmt(random.choice([*good, *bad])))
+        random.choice(self.chains).source.outbox.append(
+            pmt.to_pmt(random.choice([*some_take, *bad]))
+        )
 
     def lock(self) -> None:
         self.top.lock()
@@ -150,8 +148,8 @@ class Soak:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline or len(memory) < 4:
             faulthandler.dump_traceback_later(STALL_SECONDS, exit=True)
-            goal = self.checker.frames + random.randint(10, 100)
-            while self.checker.frames < goal:
+            goals = [(c.checker, c.checker.frames + random.randint(10, 100)) for c in self.chains]
+            while any(checker.frames < goal for checker, goal in goals):
                 time.sleep(0.01)
             self.perform(self.restart if len(memory) % 2 else self.lock)
             memory.append(resident_megabytes())
@@ -176,14 +174,11 @@ def main() -> int:
     soak = Soak(args.rate)
     memory = soak.run(args.seconds)
     warm, last = memory[len(memory) // 4], memory[-1]
-    totals = soak.block.totals()
-    print(f"{soak.checker.frames} frames, {soak.checker.wrong} lost or wrong")
-    print(f"{soak.source.resent} were resent because GNU Radio emptied its buffers")
-    print(f"{soak.checker.reports} statistics messages")
-    print(f"{totals['invalid']} invalid vectors, {totals['rejected']} rejected messages")
+    for chain in soak.chains:
+        print(chain.report())
     print(", ".join(f"{name} × {count}" for name, count in sorted(soak.counts.items())))
     print(f"resident memory: {warm:.1f} MB after the first quarter, {last:.1f} MB at the end")
-    return int(soak.checker.wrong > 0 or last - warm > GROWTH_MEGABYTES)
+    return int(any(chain.checker.wrong for chain in soak.chains) or last - warm > GROWTH_MEGABYTES)
 
 
 if __name__ == "__main__":

@@ -180,6 +180,14 @@ def test_users_may_have_carrier_offsets_of_their_own(find):
     np.testing.assert_allclose(find(SOUNDER, link.streams()).starts, due(SOUNDER, 3), atol=2)
 
 
+def test_a_loud_burst_after_a_frame_does_not_pull_it(find, rng):
+    layout = slotted("PPU", prefix=24, postfix=24, slot_len=448, comb=2)
+    streams = on_air(layout, 9, 3)
+    streams[:, layout.frame_len : 2 * layout.frame_len] = 20 * gaussian(rng, layout.frame_len)
+    starts = find(layout, streams).starts
+    assert (starts[0], starts[-1]) == (0, 2 * layout.frame_len)
+
+
 def test_wild_samples_hide_no_frame(find):
     streams = on_air(SOUNDER, 4, 4)
     streams[1, 500::3001] = np.resize([np.nan, np.inf, 1e30, 1e9], len(streams[1, 500::3001]))

@@ -31,8 +31,6 @@ public:
     int beams() const { return static_cast<int>(d_weights.cols()); }
     /// Whether the quiet air is independent from beam to beam.
     bool independent() const { return d_nulling || !d_interfered; }
-    /// The median power of a beam.
-    float usual_power() const { return d_usual_power; }
 
     /// Time x beam; it lasts until the next call.
     const Eigen::MatrixXcf& read(const sample_window& window, std::int64_t time, int count);
@@ -60,7 +58,7 @@ private:
 
     bool d_nulling = false;
     Eigen::MatrixXcf d_weights; ///< scout x beam
-    float d_usual_power = 1;
+    float d_usual_power = 1;    ///< of a beam: the median
     Eigen::MatrixXcf d_samples;
     Eigen::MatrixXcf d_beams;
 };

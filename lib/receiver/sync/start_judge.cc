@@ -172,20 +172,26 @@ start_judge::verdict start_judge::judge(scouts& beams,
     d_count = count;
     scan(beams, window, turns);
 
+    const float quiet = beams.independent() ? 1 : 0;
+    const auto loudness = [&](const group& symbols) -> const Eigen::ArrayXf& {
+        d_one.setConstant(count, -quiet);
+        add(symbols, &profile::power, first, 1, d_one);
+        return d_one = d_one.max(0);
+    };
     d_pilots.setZero(count);
+    d_all_users.setConstant(count, 0.25F);
     for (const int turn : turns) {
         d_one.setZero(count);
         add(d_turns[turn], &profile::contrast, first, 1, d_one);
         d_pilots += d_one.max(0);
+        d_all_users += loudness(d_turns[turn]);
     }
     // All pilots may look alike, so only the data tells which slot is which when users are absent.
+    // It should be as loud as the pilots together; whatever is louder still earns no more.
     d_data.setConstant(count, 0.5F);
     const float weight = 1 / static_cast<float>(d_probes.size());
     for (std::size_t probe = 0; probe < d_probes.size(); ++probe) {
-        d_one.setZero(count);
-        add(d_probes[probe], &profile::power, first, 1, d_one);
-        d_one = (d_one - 1).max(0);
-        d_data += weight * d_one / (d_one + std::max(beams.usual_power() - 1, 0.5F));
+        d_data += weight * (loudness(d_probes[probe]) / d_all_users).min(1);
         if (probe < data_ends)
             add(d_probes[probe], &profile::contrast, first, -weight, d_data);
     }

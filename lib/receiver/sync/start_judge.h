@@ -71,7 +71,7 @@ private:
     };
     std::vector<scanned> d_scans;
     std::size_t d_scans_used = 0;
-    Eigen::ArrayXf d_pilots, d_data, d_one;
+    Eigen::ArrayXf d_pilots, d_all_users, d_data, d_one;
 };
 
 } // namespace gr::langevin
