@@ -116,6 +116,23 @@ float start_judge::mean(const group& symbols,
     return sum(0);
 }
 
+Eigen::ArrayXf
+start_judge::power_of(const group& turn, std::int64_t first, std::int64_t count) const
+{
+    const auto repeats = static_cast<std::ptrdiff_t>(turn.times.size());
+    const std::ptrdiff_t parts = std::min<std::ptrdiff_t>(repeats, 3);
+    Eigen::ArrayX3f means = Eigen::ArrayX3f::Zero(count, 3);
+    for (std::ptrdiff_t part = 0; part < parts; ++part) {
+        const auto times = turn.times.begin();
+        const group third{ { times + part * repeats / parts, times + (part + 1) * repeats / parts },
+                           turn.chord };
+        add(third, &profile::power, first, 1, means.col(part));
+    }
+    if (parts == 1)
+        return means.col(0);
+    return means.col(0).min(means.col(1)).max(means.col(0).max(means.col(1)).min(means.col(2)));
+}
+
 /// The contrast is flat while all paths are within the spread.
 std::int64_t start_judge::first_path(std::int64_t start, const std::vector<int>& turns) const
 {
@@ -138,7 +155,7 @@ void start_judge::weigh(const scouts& beams, const std::vector<int>& turns, verd
     for (const int index : turns) {
         const group& turn = d_turns[index];
         const float contrast = mean(turn, &profile::contrast, found.start);
-        const float power = mean(turn, &profile::power, found.start);
+        const float power = power_of(turn, found.start, 1)(0);
         // The beams average their own noise away, but not what rises above it from one direction.
         const double shared = beams.independent() ? std::max(0.0F, 1 - noise_power / power) : 1;
         double variance = std::pow(d_scanner.deviation(turn.chord), 2) /
@@ -173,25 +190,22 @@ start_judge::verdict start_judge::judge(scouts& beams,
     scan(beams, window, turns);
 
     const float quiet = beams.independent() ? 1 : 0;
-    const auto loudness = [&](const group& symbols) -> const Eigen::ArrayXf& {
-        d_one.setConstant(count, -quiet);
-        add(symbols, &profile::power, first, 1, d_one);
-        return d_one = d_one.max(0);
-    };
     d_pilots.setZero(count);
     d_all_users.setConstant(count, 0.25F);
     for (const int turn : turns) {
         d_one.setZero(count);
         add(d_turns[turn], &profile::contrast, first, 1, d_one);
         d_pilots += d_one.max(0);
-        d_all_users += loudness(d_turns[turn]);
+        d_all_users += (power_of(d_turns[turn], first, count) - quiet).max(0);
     }
     // All pilots may look alike, so only the data tells which slot is which when users are absent.
     // It should be as loud as the pilots together; whatever is louder still earns no more.
     d_data.setConstant(count, 0.5F);
     const float weight = 1 / static_cast<float>(d_probes.size());
     for (std::size_t probe = 0; probe < d_probes.size(); ++probe) {
-        d_data += weight * (loudness(d_probes[probe]) / d_all_users).min(1);
+        d_one.setConstant(count, -quiet);
+        add(d_probes[probe], &profile::power, first, 1, d_one);
+        d_data += weight * (d_one.max(0) / d_all_users).min(1);
         if (probe < data_ends)
             add(d_probes[probe], &profile::contrast, first, -weight, d_data);
     }

@@ -54,6 +54,8 @@ private:
              float weight,
              Eigen::Ref<Eigen::ArrayXf> sum) const;
     float mean(const group& symbols, Eigen::ArrayXf profile::* measure, std::int64_t start) const;
+    /// The median of its thirds, which one impulse does not raise.
+    Eigen::ArrayXf power_of(const group& turn, std::int64_t first, std::int64_t count) const;
     std::int64_t first_path(std::int64_t start, const std::vector<int>& turns) const;
     void weigh(const scouts& beams, const std::vector<int>& turns, verdict& found) const;
 
