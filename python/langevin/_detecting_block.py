@@ -33,7 +33,7 @@ class DetectingBlock:
         self._sizes = c_int("num_antennas", num_antennas), c_int("num_users", num_users)
         # The model is named whatever the method, as a message may switch to it.
         model = options.pop("model", None)
-        self._lasting = {
+        self._lasting: dict[str, Any] = {
             "labelling": options.pop("labelling"),
             "screening": options.pop("screening", None),
             "model": shipped_model("u-langevin") if model is None else model,
@@ -43,7 +43,8 @@ class DetectingBlock:
     def _settings(self, **options: Any) -> Any:
         if (method := options.get("method")) in PYTHON_METHODS:
             raise ValueError(f"method {method!r} runs in Python, so only `detect` offers it")
-        return make_settings(*self._sizes, **self._lasting, **options)
+        antennas, users = self._sizes
+        return make_settings(antennas, users, **self._lasting, **options)
 
     def set_modulation(self, modulation: Any) -> None:
         """While the LLR output is connected, the bits of all users must add up as before."""

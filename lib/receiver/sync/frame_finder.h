@@ -30,7 +30,7 @@ public:
 
     /// Looks once, and moves on. Only at the end of the streams may the window be short. A frame
     /// that is found is written as [slot][R][slot_len], and the time of its first slot returned.
-    std::optional<std::int64_t> step(const sample_window& window, void* frame);
+    std::optional<std::int64_t> step(const sample_window& given, void* frame);
 
 private:
     class impl;

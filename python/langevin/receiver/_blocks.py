@@ -193,6 +193,7 @@ class uplink_front_end(gr.hier_block2):
 
     def set_modulation(self, modulation: Modulation) -> None:
         """Changes tracking, and the detectors that `make_detector` made."""
-        for block in (*self._detectors, self._estimator):
-            block.set_modulation(modulation)
+        for detector in self._detectors:
+            detector.set_modulation(modulation)
+        self._estimator.set_modulation(modulation)
         self._detector_options["modulation"] = modulation
