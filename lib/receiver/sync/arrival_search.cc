@@ -11,6 +11,8 @@ namespace {
 
 /// Noise reaches this many times its mean match about once in ten thousand searches.
 constexpr float significant_match = 16;
+/// Energy of one half of a repeated pilot against the other, below which it is none.
+constexpr float lopsided = 0.2F;
 constexpr int fewest_folded_repeats = 4;
 
 int fast_fft_size(int at_least)
@@ -145,7 +147,16 @@ arrival_search::find(const frame_samples& samples, frame_layout::position where,
         lag = unfold(lag, match);
     }
     const int first = std::clamp(lag, 0, d_lags - 1);
-    const float there = kernels::dot(values + first, values + first, d_pilot_len).real();
+    const auto energy_of = [&](int start, int count) {
+        return kernels::dot(values + first + start, values + first + start, count).real();
+    };
+    const int half = d_pilot_len / 2;
+    const float early = energy_of(0, half);
+    const float late = energy_of(half, d_pilot_len - half);
+    // Where a user is silent, the end of a neighbour's pilot matches a part of the repeats.
+    if (layout.pilot_repeats > 1 && std::min(early, late) < lopsided * std::max(early, late))
+        return {};
+    const float there = early + late;
     const float share = match / d_pattern->energy / (there + 1e-5F * energy);
     if (!(share * static_cast<float>(d_pilot_len) > significant_match) || !std::isfinite(share))
         return {};
