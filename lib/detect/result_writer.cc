@@ -21,8 +21,7 @@ void slice(const vector_view& view, const float* estimates, const float* precisi
     for (int axis = 0; axis < axes.count; ++axis) {
         const float top = axes.top[axis];
         // In this order of arguments a NaN becomes position 0.
-        int best =
-            static_cast<int>(0.5F * (std::min(top, std::max(-top, estimates[axis])) + top) + 0.5F);
+        int best = static_cast<int>(std::min(top, std::max(-top, estimates[axis])) + top + 1) / 2;
         float least = std::numeric_limits<float>::infinity();
         for (int position = 0; priors != nullptr && position <= static_cast<int>(top); ++position) {
             const float miss = static_cast<float>(2 * position) - top - estimates[axis];

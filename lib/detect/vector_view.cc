@@ -195,12 +195,12 @@ void vector_view::to_levels(const float* row, float* levels) const
 
 void vector_view::expand(const kernels::matrix<float>& source,
                          bool conjugated,
-                         const float* columns,
+                         const float* by_column,
                          kernels::matrix<float>& out) const
 {
     out.resize(d_axes.count, d_axes.count);
     if (d_circular) {
-        kernels::expand(source, conjugated, d_rows[row_factors], columns, out);
+        kernels::expand(source, conjugated, d_rows[row_factors], by_column, out);
         return;
     }
     out.fill(0);

@@ -66,7 +66,7 @@ private:
     /// kernels::expand, from unknowns to axes.
     void expand(const kernels::matrix<float>& source,
                 bool conjugated,
-                const float* column_factors,
+                const float* by_column,
                 kernels::matrix<float>& out) const;
     void build_tree(const equations& system);
 

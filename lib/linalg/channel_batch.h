@@ -12,8 +12,8 @@
 
 namespace gr::langevin {
 
-/// One channel of a frame and its valid vectors, rescaled so that the largest real or imaginary
-/// part in the channel lies in [1, 2). All values are finite.
+/// One channel of a frame and its valid vectors, rescaled by a power of two if they are far
+/// from 1. All values are finite.
 class channel_batch
 {
 public:

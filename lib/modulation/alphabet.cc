@@ -53,7 +53,7 @@ void alphabet::decide(const float* levels, std::uint8_t* labels, std::complex<fl
         // In this order of arguments a NaN becomes position 0. A constant bound would make the
         // compiler branch, and random symbols mispredict that.
         const float within = std::min(top[axis], std::max(-top[axis], levels[axis]));
-        return static_cast<int>(0.5F * (within + top[axis]) + 0.5F);
+        return static_cast<int>(within + top[axis] + 1) / 2;
     };
     const user* const users = d_users.data();
     for (std::size_t u = 0, count = d_users.size(); u < count; ++u) {

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import warnings
 from dataclasses import dataclass, fields
@@ -131,7 +132,8 @@ class Detector:
         self, channels: Samples, received: Samples, counts: Any, estimated: bool
     ) -> None:
         if complaint := self._watch.complaint(channels, received, counts, estimated):
-            warnings.warn(complaint, RuntimeWarning, stacklevel=3)
+            through_detect = sys._getframe(2).f_globals is globals()
+            warnings.warn(complaint, RuntimeWarning, stacklevel=4 if through_detect else 3)
 
 
 class QuietDetector(Detector):
