@@ -18,7 +18,7 @@ from gnuradio.langevin.simulation.channels import ChannelModel
 
 SAMPLE_RATE = 5e6
 ANTENNAS = 64
-# GNU Radio's buffer for a block's frames holds four, so these need not be copied again.
+# As many as GNU Radio's buffer holds, so that Resident repeats them evenly.
 DISTINCT_FRAMES = 4
 
 
@@ -63,8 +63,8 @@ def block_rate(frames: AirFrames, kind: str, folder: Path, count: int, **options
     top.connect(source, block, blocks.null_sink(frames.labels[0].size))
 
     def reach(goal: int) -> tuple[float, int]:
-        while (done := block.totals()["frames"]) < goal:
-            time.sleep(0.01)
+        while (done := block.nitems_read(0)) < goal:
+            time.sleep(0.002)
         return time.perf_counter(), done
 
     top.start()
@@ -156,7 +156,7 @@ def main() -> None:
     parser.add_argument("--users", type=int, default=32)
     parser.add_argument("--snr", type=float, default=18, help="dB")
     parser.add_argument("--refinements", type=int, default=8)
-    parser.add_argument("--frames", type=int, default=60, help="for each timing")
+    parser.add_argument("--frames", type=int, default=80, help="for each timing")
     parser.add_argument("--repeats", type=int, default=3, help="timings; the best counts")
     args = parser.parse_args()
     gr.logging().set_default_level(gr.log_levels.err)  # GNU Radio remarks on each buffer.
