@@ -114,6 +114,16 @@ def test_first_frame_equals_detect(run, disturbance, route):
     np.testing.assert_allclose(llr[0].swapaxes(0, 1), expected.llr, rtol=1e-3, atol=1e-3)
 
 
+def test_impulses_are_weighted_down(run):
+    data = draw(frames=1)
+    data.y[0, ::2, :, 5] += 10
+    (white,) = run(langevin.mimo_detector(R, U, K, S), data)
+    tags = [tag(0, "settings", {"noise_var": "impulsive"})]
+    (labels,) = run(langevin.mimo_detector(R, U, K, S), data, tags=tags)
+    assert (white != data.labels).any()
+    np.testing.assert_array_equal(labels, data.labels)
+
+
 def test_results_depend_on_the_seed_but_not_on_threads_or_chunks(run):
     data = draw(frames=12, snr_db=8, antennas=6, users=6)
     preset = langevin.Schedule(levels=4, steps_per_level=3, trajectories=2)
