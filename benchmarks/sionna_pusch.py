@@ -39,7 +39,7 @@ class Timed:
 @torch.no_grad()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snr", type=float, nargs="+", default=[13, 15, 18, 24], help="in dB")
+    parser.add_argument("--snr", type=float, nargs="+", default=[13, 15], help="in dB")
     parser.add_argument("--detectors", nargs="+", choices=DETECTORS, default=list(DETECTORS))
     parser.add_argument("--draws", type=int, default=3, help=f"of {example.SLOTS} slots each")
     args = parser.parse_args()
