@@ -27,12 +27,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=20)
     frames = parser.parse_args().frames
-    print("| Fault | `refinements=0` | Default | Estimated / true, 5 dB lower |\n|---|---|---|---|")
+    print("| Fault | `refinements=0` | Default | Estimated / true, 2 dB lower |\n|---|---|---|---|")
     for name, fault in FAULTS.items():
-        settings = ROOM | fault
+        settings = ROOM | {"noise": 0.18} | fault
         plain, _ = rates(settings, frames, refinements=0)
         refined, _ = rates(settings, frames)
-        true, estimated = rates(settings | {"noise": settings["noise"] * 10**0.5}, frames)
+        true, estimated = rates(settings | {"noise": settings["noise"] * 10**0.2}, frames)
         print(f"| {name} | {plain:.1e} | {refined:.1e} | {estimated / true:.2f} |", flush=True)
 
 

@@ -33,16 +33,23 @@ def report(path: Path, modulation: str, antennas: list[int] | None) -> None:
     sent = np.load(path.with_suffix(".truth.npy"))
     capture = open_capture(path, users=sent.shape[-1], modulation=modulation, antennas=antennas)
     samples = capture.read(0)[0]
-    systems = {"textbook": (*textbook_front_end(samples, capture.layout), None)}
-    for refinements in (0, 1, 2, 4, 8):
-        receiver = Receiver(capture.layout, len(samples), modulation, refinements=refinements)
-        frame = receiver.process(samples)
-        systems[f"refinements={refinements}"] = (frame.H, frame.y, 1.0)
+    H, y = textbook_front_end(samples, capture.layout)
+    rows = {
+        "textbook": [
+            langevin.detect(H, y, modulation=modulation, method=m).symbols for m in METHODS
+        ]
+    }
+    for refinements in (0, 8):
+        rows[f"refinements={refinements}"] = [
+            Receiver(capture.layout, len(samples), modulation, refinements=refinements, method=m)
+            .detect(samples)
+            .symbols
+            for m in METHODS
+        ]
 
     print(f"{path.stem}: errors of {' / '.join(METHODS)} in {sent.size} symbols")
-    for name, system in systems.items():
-        results = [langevin.detect(*system, modulation=modulation, method=m) for m in METHODS]
-        errors = [np.sum(abs(each.symbols.reshape(sent.shape) - sent) > 1e-3) for each in results]
+    for name, results in rows.items():
+        errors = [np.sum(abs(each.reshape(sent.shape) - sent) > 1e-3) for each in results]
         print(f"  {name:14} {' / '.join(map(str, errors))}")
 
 
