@@ -3,7 +3,8 @@
 
 The cascade's constants minimise the mean over the problems of log(time) + 4 log(errors + 20), so
 1% more errors must save 4% of the time. The soft output's maximise the information per bit.
-A constant moves only for a clear gain; copy what is printed last into the header.
+A constant moves only for a clear gain, so run it on a quiet machine. The header keeps `allowance`
+below its fit: at low SNR that costs time, but keeps `fast` closer to ML.
 """
 
 import os
