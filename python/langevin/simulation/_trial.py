@@ -81,7 +81,7 @@ class Contender:
         changes = dict(self.options)
         passes = changes.pop("passes", DEFAULT_PASSES)
         with self._blamed():
-            receiver = functools.partial(
+            receiver: Callable[[np.ndarray, np.ndarray], Received] = functools.partial(
                 receive,
                 noise_var=self.noise_var(link),
                 code=coding.code(link.modulation),
