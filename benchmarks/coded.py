@@ -11,7 +11,7 @@ from gnuradio.langevin.simulation._trial import Contender
 from scipy.optimize import brentq
 
 TARGET = 1e-2
-RECEIVERS = ("mmse:passes=1", "mmse", "fast:passes=1", "ep", "fast")
+RECEIVERS = ("mmse:passes=1", "mmse", "fast:passes=1", "fast")
 
 
 def suffices(link: CodedLink, contender: Contender, tenths_db: int, blocks: int) -> bool:
