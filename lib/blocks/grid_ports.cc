@@ -50,7 +50,7 @@ pmt::pmt_t interference_tag(const resource_grid& grid)
     return pmt::make_tuple(
         pmt::init_f32vector(noise.variances.size(), noise.variances),
         pmt::init_f32vector(noise.emphasis.size(), noise.emphasis),
-        pmt::init_c32vector(noise.emphasis.size() * grid.antennas, noise.sources.data));
+        pmt::init_c32vector(noise.emphasis.size() * grid.antennas, noise.sources.data()));
 }
 
 void read_interference(const pmt::pmt_t& tag, resource_grid& grid)

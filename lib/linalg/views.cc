@@ -29,19 +29,12 @@ kernels::sample_columns columns_of(const_view a) { return { a.data, a.rows, a.co
 
 } // namespace
 
-store::store(const store& other) : view() { *this = other; }
-
-store& store::operator=(const store& other)
-{
-    if (this != &other)
-        copy(other, shape(other.rows, other.columns));
-    return *this;
-}
-
 view store::shape(int new_rows, int new_columns)
 {
     d_values.resize(std::max(d_values.size(), static_cast<std::size_t>(new_rows) * new_columns));
-    return static_cast<view&>(*this) = { d_values.data(), new_rows, new_columns, new_rows };
+    rows = new_rows;
+    columns = new_columns;
+    return *this;
 }
 
 void multiply(const_view a, const_view b, view out) { run_product(a, b, false, out, false); }

@@ -30,16 +30,25 @@ struct basic_view {
 using view = basic_view<sample>;
 using const_view = basic_view<const sample>;
 
-/// A matrix that keeps its memory when it changes shape.
-class store : public view
+/// A matrix that keeps its memory when it changes shape. It stands in for a view of itself.
+class store
 {
 public:
-    store() = default;
-    store(const store& other);
-    store& operator=(const store& other);
-
     /// The values are left as they happen to be.
     view shape(int new_rows, int new_columns);
+
+    operator view() { return { data(), rows, columns, rows }; }
+    operator const_view() const { return { data(), rows, columns, rows }; }
+    sample* data() { return d_values.data(); }
+    const sample* data() const { return d_values.data(); }
+    sample* column(std::ptrdiff_t index) { return data() + index * rows; }
+    const sample* column(std::ptrdiff_t index) const { return data() + index * rows; }
+    sample& operator()(int row, std::ptrdiff_t index) { return column(index)[row]; }
+    sample operator()(int row, std::ptrdiff_t index) const { return column(index)[row]; }
+    view some_columns(int first, int count) { return { column(first), rows, count, rows }; }
+
+    int rows = 0;
+    int columns = 0;
 
 private:
     std::vector<sample> d_values;

@@ -129,8 +129,9 @@ bool source_finder::has_sources(views::const_view samples)
     d_direction.shape(antennas, 1);
     d_weighted.shape(antennas, 1);
     d_series.shape(samples.columns, 1);
-    std::fill_n(
-        d_series.data, samples.columns, sample(1 / std::sqrt(static_cast<float>(samples.columns))));
+    std::fill_n(d_series.data(),
+                samples.columns,
+                sample(1 / std::sqrt(static_cast<float>(samples.columns))));
     double strongest = 0;
     for (int iteration = 0; iteration < iterations; ++iteration) {
         views::multiply(samples, d_series, d_direction);
@@ -140,8 +141,9 @@ bool source_finder::has_sources(views::const_view samples)
             return false;
         views::scale_rows(d_direction, d_scales.data(), d_weighted);
         for (int column = 0; column < samples.columns; ++column)
-            d_series(column, 0) = kernels::dot(d_weighted.data, samples.column(column), antennas) /
-                                  static_cast<float>(norm);
+            d_series(column, 0) =
+                kernels::dot(d_weighted.data(), samples.column(column), antennas) /
+                static_cast<float>(norm);
         strongest = views::energy(d_series);
     }
     // Of few antennas, even a pure source has an eigenvalue of only their number.

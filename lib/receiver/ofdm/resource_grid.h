@@ -46,7 +46,7 @@ struct resource_grid {
     void check_pilot(int user);
     void check_symbol(int index);
     /// Leaves one antenna out of one symbol.
-    void discard(int symbol, int antenna);
+    void discard(int index, int antenna);
 
     int antennas;
     int tones;

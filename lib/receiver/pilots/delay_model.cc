@@ -289,7 +289,7 @@ void delay_model::fit(views::const_view estimate,
             views::multiply(estimate.some_columns(part.first_tone, tones), work.small, values);
             views::adjoint(values, work.matches.shape(picked, values.rows));
             views::multiply(work.matches, values, work.small.shape(picked, picked));
-            work.covariance = Eigen::Map<const Eigen::MatrixXcf>(work.small.data, picked, picked)
+            work.covariance = Eigen::Map<const Eigen::MatrixXcf>(work.small.data(), picked, picked)
                                   .cast<complex>() /
                               chance;
             work.solver.compute(work.covariance);

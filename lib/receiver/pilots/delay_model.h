@@ -68,7 +68,7 @@ public:
              double noise_var,
              double antennas,
              delay_filter& filter,
-             workspace& work) const;
+             workspace& space) const;
 
 private:
     /// Wide channels are cut into bands, which keeps the cost per tone constant.

@@ -53,7 +53,7 @@ clip_restorer::update(resource_grid& grid, const link_model& link, const channel
     d_pool.for_each(grid.tones, [&](std::int64_t k, int worker) {
         workspace& work = *d_work[worker];
         channel.residual(grid, link, static_cast<int>(k), work.sent, work.left);
-        std::copy_n(work.left.data, grid.heard.size(), &d_residuals[k * grid.heard.size()]);
+        std::copy_n(work.left.data(), grid.heard.size(), &d_residuals[k * grid.heard.size()]);
     });
     d_changes.assign(grid.antennas, 0);
     d_pool.for_each(grid.antennas, [&](std::int64_t antenna, int worker) {

@@ -194,7 +194,7 @@ void equalizer::run_soft(bool also_where_sure)
             update_posterior(block, work);
             if (d_propagated[block] == 0)
                 return start();
-            write_seen(block, work.prior_mean.data, work);
+            write_seen(block, work.prior_mean.data(), work);
         }
     });
 }

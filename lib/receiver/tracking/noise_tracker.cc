@@ -178,7 +178,7 @@ void noise_tracker::emphasise_tones(const link_model& link)
             double sum = 0;
             for (int column = 0; column < each.count; ++column)
                 sum += std::norm(kernels::dot(
-                    d_residuals.column(each.first_column + column), d_white.data, antennas));
+                    d_residuals.column(each.first_column + column), d_white.data(), antennas));
             total += sum;
             if (sum / each.count > peak) {
                 peak = sum / each.count;
