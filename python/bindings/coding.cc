@@ -92,12 +92,13 @@ py::tuple receive(const detector_settings& settings,
     {
         const py::gil_scoped_release unlocked;
         systems reduced;
- reducer.reduce(input, noise, reduced);
+        reducer.reduce(input, noise, reduced);
         loop.start(reduced.num_positions);
         counts = loop.run(reduced, 0);
     }
     const code_blocks& blocks = loop.blocks();
-    array<std::uint8_t> bits({ settings.num_users, blocks.per_user(), code.k() }, blocks.bits().data());
+    array<std::uint8_t> bits({ settings.num_users, blocks.per_user(), code.k() },
+                             blocks.bits().data());
     array<bool> ok({ settings.num_users, blocks.per_user() });
     std::copy(blocks.ok().begin(), blocks.ok().end(), flags(ok));
     return py::make_tuple(bits, ok, counts.passes, counts.trajectory_steps);

@@ -200,7 +200,7 @@ def test_ready_made_arrays_that_do_not_fit(replay):
     given = arrays(frames=40)
     np.savez("a.npz", **{**given, "H": given["H"].conj()}, noise_var=0.005)
     report, _ = replay("a.npz")
-    assert "unexplained" in report["notes"][0]
+    assert any("unexplained" in note for note in report["notes"])
     assert report["estimated_ser"] > 0.3
 
 

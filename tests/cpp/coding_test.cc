@@ -99,7 +99,8 @@ private:
             for (const auto& row : channel) {
                 std::complex<float> sample = gaussian();
                 for (int user = 0; user < users && position >= 0; ++user)
-                    sample += row[user] * gains[first + user] * points.points()[labels[position * users + user]];
+                    sample += row[user] * gains[first + user] *
+                              points.points()[labels[position * users + user]];
                 for (int user = 0; user < users; ++user)
                     matched[first + user] += std::conj(row[user]) * sample;
             }
@@ -127,7 +128,9 @@ TEST_CASE("LDPC blocks of every lifting size are repaired")
     for (int size = 2; size <= max_lifting; ++size) {
         CAPTURE(size);
         for (int graph = 1; graph <= 2 && is_lifting_size(size); ++graph)
-            check_round_trip(ldpc_code::from_graph(graph, size, size % 9 == 0 ? graph_rows(graph) : 9), size < 70 ? 3 : 1);
+            check_round_trip(
+                ldpc_code::from_graph(graph, size, size % 9 == 0 ? graph_rows(graph) : 9),
+                size < 70 ? 3 : 1);
     }
 }
 

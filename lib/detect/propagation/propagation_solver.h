@@ -14,7 +14,9 @@ kernels::axis_bits bits_by_axis(const alphabet& users);
 class propagation_solver : public channel_solver
 {
 public:
-    explicit propagation_solver(const alphabet& users) : d_users(users), d_bits(bits_by_axis(users)) {}
+    explicit propagation_solver(const alphabet& users) : d_users(users), d_bits(bits_by_axis(users))
+    {
+    }
 
     solver_traits traits() const override;
     void begin_together(channel_work* const* works, int count, statistics& counts) override;

@@ -109,8 +109,7 @@ public:
             auto found = judge.judge(beams, window, first_start, period, all_turns);
             const bool is_due =
                 last_start && std::abs(std::remainder(found.start - *last_start, period)) <= spread;
-            if (!(found.significance >
-                  (is_due ? due_threshold : search_threshold)))
+            if (!(found.significance > (is_due ? due_threshold : search_threshold)))
                 continue;
             heard = true;
             if (found.has_data && (!best || found.score > best->score)) {

@@ -61,7 +61,8 @@ def test_a_wrong_modulation_is_named(sent, stated):
     link = Link(modulation=sent)
     decided = Receiver(link.layout, link.antennas, stated).detect(link.samples()[0])
     assert f"look like {sent}" in decided.notes["modulation"]
-    assert decided.estimated_ser.min() > 0.5
+    # BPSK turned by 45° is a valid run of QPSK, of which only the phase is in doubt.
+    assert decided.estimated_ser.min() > (0.25 if sent == "bpsk" else 0.5)
 
 
 @pytest.mark.parametrize("integers", [False, True])
