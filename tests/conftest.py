@@ -36,6 +36,12 @@ def pytest_runtest_setup(item):
         pytest.skip("needs GNU Radio")
 
 
+@pytest.fixture(autouse=True)
+def arithmetic_is_left_alone():
+    yield
+    assert sys.float_info.min / 4 > 0, "the thread now flushes denormal numbers to zero"
+
+
 @pytest.fixture(scope="session")
 def repository() -> Path:
     return Path(__file__).resolve().parents[1]

@@ -39,10 +39,10 @@ def test_packets_arrive_and_an_absent_user_has_none(packets, options):
 
 
 def test_feedback_saves_packets_and_leaves_the_decisions():
-    link = PacketLink(slotted(12), antennas=14, noise=1.3).load(PacketFormat.pdu(480, 4, 0.5))
+    link = PacketLink(slotted(12), antennas=14, noise=1.45).load(PacketFormat.pdu(480, 4, 0.5))
     out = link.detect()
     assert out.packets.ok.all()
-    assert np.count_nonzero(~link.detect(passes=1).packets.ok) >= 3
+    assert link.detect(passes=1).packets.ok.mean() < 0.6
     plain = receiver.Receiver(link.layout, link.antennas, threads=1).detect(link.frame)
     assert np.array_equal(out.indices, plain.indices)
     assert np.array_equal(out.estimated_ser, plain.estimated_ser)

@@ -62,10 +62,12 @@ void transmitter_model::list_terms(const frame_beliefs& beliefs, int user, int s
     d_weights.resize(std::max<std::size_t>(d_weights.size(), d_size));
     float* const magnitudes = d_weights.data();
     volk_32fc_magnitude_32f(magnitudes, wave, d_size);
-    volk_32fc_32f_multiply_32fc(bent, wave, magnitudes, d_size);
+    // VOLK would do these products in ORC, which leaves the caller's thread flushing denormals.
+    for (int time = 0; time < d_size; ++time)
+        bent[time] = wave[time] * magnitudes[time];
     transform(quadratic, quadratic_alias);
-    volk_32fc_32f_multiply_32fc(bent, wave, magnitudes, d_size);
-    volk_32fc_32f_multiply_32fc(bent, bent, magnitudes, d_size);
+    for (int time = 0; time < d_size; ++time)
+        bent[time] = wave[time] * (magnitudes[time] * magnitudes[time]);
     transform(cubic, cubic_alias);
     std::fill_n(bent, d_size, sample());
     for (int time = 0, seen_at = (delay % size + size) % size; time < d_size; time += 2) {

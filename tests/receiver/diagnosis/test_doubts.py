@@ -61,7 +61,7 @@ def test_a_wrong_modulation_is_named(sent, stated):
     link = Link(modulation=sent)
     decided = Receiver(link.layout, link.antennas, stated).detect(link.samples()[0])
     assert f"look like {sent}" in decided.notes["modulation"]
-    # BPSK turned by 45° is a valid run of QPSK, of which only the phase is in doubt.
+    # Some BPSK users pass for QPSK under distortion as strong as the signal.
     assert decided.estimated_ser.min() > (0.25 if sent == "bpsk" else 0.5)
 
 
