@@ -237,7 +237,8 @@ def test_it_can_be_connected_to_a_running_source():
     top.stop()
     top.wait()
     np.testing.assert_array_equal(np.diff(tagged(sink, "frame_start")), [SOUNDER.frame_len] * 5)
-    frames = np.reshape(sink.data(), (6, -1))
+    # The block may have joined the stream within the first frame's lead-in.
+    frames = np.reshape(sink.data(), (6, -1))[1:]
     np.testing.assert_array_equal(frames[2:], frames[:-2])
 
 
