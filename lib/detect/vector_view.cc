@@ -194,13 +194,13 @@ void vector_view::to_levels(const float* row, float* levels) const
 }
 
 void vector_view::expand(const kernels::matrix<float>& source,
-                         bool conjugated,
+                         kernels::expansion kind,
                          const float* by_column,
                          kernels::matrix<float>& out) const
 {
     out.resize(d_axes.count, d_axes.count);
     if (d_circular) {
-        kernels::expand(source, conjugated, d_rows[row_factors], by_column, out);
+        kernels::expand(source, kind, d_rows[row_factors], by_column, out);
         return;
     }
     out.fill(0);
@@ -230,6 +230,8 @@ void vector_view::build_tree(const equations& system)
 {
     const int parts = d_circular ? 2 : 1;
     d_tree.depth = parts * d_size;
+    d_tree.most_levels = d_axes.most_levels;
+    d_tree.paired = d_circular;
     d_tree.axis.resize(d_tree.depth);
     for (auto* values :
          { &d_tree.top, &d_tree.inverse_variance, &d_tree.inverse_energy, &d_tree.unbias })
@@ -280,7 +282,7 @@ void vector_view::build_tree(const equations& system)
                 row[later] = slopes[system.order[later]];
         }
     }
-    expand(d_by_depth, false, d_rows[column_factors], feedback);
+    expand(d_by_depth, kernels::expansion::upper, d_rows[column_factors], feedback);
 }
 
 void vector_view::score(const kernels::matrix<float>& points, kernels::scored_points& result)
@@ -292,7 +294,7 @@ void vector_view::score(const kernels::matrix<float>& points, kernels::scored_po
             complex_row(d_rows, row_factors)[i] = 2 * system.weight * complex_row(d_rows, scale)[i];
             complex_row(d_rows, column_factors)[i] = std::conj(complex_row(d_rows, scale)[i]);
         }
-        expand(system.gram, true, d_rows[column_factors], d_precision);
+        expand(system.gram, kernels::expansion::conjugated, d_rows[column_factors], d_precision);
         for (int axis = 0; axis < d_axes.count; ++axis)
             d_precision[axis][axis] += d_rows[dropped_prior][axis];
     }
@@ -346,10 +348,10 @@ bool vector_view::smooth(double noise_factor,
     sample* const factors = complex_row(d_rows, row_factors);
     for (int i = 0; i < d_size; ++i)
         factors[i] = d_diagonal[i] * complex_row(d_rows, scale)[i];
-    expand(system.covariance, true, d_rows[inverse_scale], pull);
+    expand(system.covariance, kernels::expansion::conjugated, d_rows[inverse_scale], pull);
     for (int k = 0; k < d_size; ++k)
         factors[k] = std::sqrt(system.variance[k] / 2);
-    expand(system.slopes, false, d_rows[inverse_scale], root);
+    expand(system.slopes, kernels::expansion::plain, d_rows[inverse_scale], root);
     return true;
 }
 

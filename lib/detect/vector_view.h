@@ -65,7 +65,7 @@ private:
     void to_levels(const float* row, float* levels) const;
     /// kernels::expand, from unknowns to axes.
     void expand(const kernels::matrix<float>& source,
-                bool conjugated,
+                kernels::expansion kind,
                 const float* by_column,
                 kernels::matrix<float>& out) const;
     void build_tree(const equations& system);

@@ -243,13 +243,18 @@ HWY_INLINE void order_in(normal_equations<T>* const* systems, int count, const T
 }
 
 void expand(const matrix<float>& source,
-            bool conjugated,
+            expansion kind,
             const float* row_factors,
             const float* column_factors,
             matrix<float>& out)
 {
     const hn::ScalableTag<float> d;
+    const std::ptrdiff_t source_stride = source.stride();
+    const std::ptrdiff_t stride = out.stride();
+    const bool conjugated = kind == expansion::conjugated;
     for (int column = 0; column < out.stride(); column += lane_count<float>) {
+        const int rows = kind == expansion::upper ? std::min(out.rows(), column + lane_count<float>)
+                                                  : out.rows();
         const auto signs = conjugator<float>(column);
         const auto on_real = hn::Gt(signs, hn::Zero(d));
         const auto factor = hn::Load(d, column_factors + column);
@@ -258,15 +263,17 @@ void expand(const matrix<float>& source,
         const auto imag = hn::IfThenElse(on_real, swapped_factor, factor);
         const auto flip = conjugated ? signs : hn::Set(d, 1.0F);
         const auto turn = conjugated ? hn::Set(d, 1.0F) : hn::Neg(signs);
-        for (int row = 0; row < out.rows(); row += 2) {
-            const auto entry = hn::Mul(hn::Load(d, source[row / 2] + column), flip);
-            const auto turned = hn::Mul(load_swapped(source[row / 2], column), turn);
+        const float* from = source[0];
+        float* to = out[0] + column;
+        for (int row = 0; row < rows; row += 2, from += source_stride, to += 2 * stride) {
+            const auto entry = hn::Mul(hn::Load(d, from + column), flip);
+            const auto turned = hn::Mul(load_swapped(from, column), turn);
             const auto row_real = hn::Set(d, row_factors[row]);
             const auto row_imag = hn::Set(d, row_factors[row + 1]);
             const auto a = hn::NegMulAdd(row_imag, imag, hn::Mul(row_real, real));
             const auto b = hn::MulAdd(row_imag, real, hn::Mul(row_real, imag));
-            hn::Store(hn::MulAdd(b, turned, hn::Mul(a, entry)), d, out[row] + column);
-            hn::Store(hn::NegMulAdd(b, entry, hn::Mul(a, turned)), d, out[row + 1] + column);
+            hn::Store(hn::MulAdd(b, turned, hn::Mul(a, entry)), d, to);
+            hn::Store(hn::NegMulAdd(b, entry, hn::Mul(a, turned)), d, to + stride);
         }
     }
 }
@@ -392,12 +399,12 @@ void apply(const matrix<double>& hermitian,
 }
 
 void expand(const matrix<float>& source,
-            bool conjugated,
+            expansion kind,
             const float* row_factors,
             const float* column_factors,
             matrix<float>& out)
 {
-    HWY_DYNAMIC_DISPATCH(expand)(source, conjugated, row_factors, column_factors, out);
+    HWY_DYNAMIC_DISPATCH(expand)(source, kind, row_factors, column_factors, out);
 }
 
 } // namespace gr::langevin::kernels

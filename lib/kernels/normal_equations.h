@@ -3,6 +3,7 @@
 
 #include "kernels/matrix.h"
 
+#include <cstdint>
 #include <limits>
 #include <vector>
 
@@ -75,10 +76,16 @@ void apply(const matrix<double>& hermitian,
            std::ptrdiff_t row_step,
            matrix<double>& out);
 
-/// The real form of a complex matrix. Row 2i of `out` is row i of `source`, conjugated if asked,
+enum class expansion : std::uint8_t {
+    plain,
+    conjugated, ///< of the conjugate of the source
+    upper,      ///< entries below the diagonal may be left as they were
+};
+
+/// The real form of a complex matrix. Row 2i of `out` is row i of `source`
 /// times `row_factors[i]` and the padded `column_factors`; row 2i + 1 is j times that.
 void expand(const matrix<float>& source,
-            bool conjugated,
+            expansion kind,
             const float* row_factors,
             const float* column_factors,
             matrix<float>& out);

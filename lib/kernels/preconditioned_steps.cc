@@ -5,6 +5,7 @@
 
 #include "kernels/seeds.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -45,6 +46,30 @@ HWY_INLINE void pack_pull(const matrix<float>& covariance, matrix<std::int32_t>&
         }
 }
 
+/// Hadamard transforms of `Size` rows that lie `span` apart, in registers.
+template <int Size>
+HWY_INLINE void butterflies(matrix<float>& rows, int span)
+{
+    const std::ptrdiff_t step = std::ptrdiff_t{ span } * rows.stride();
+    for (float *block = rows[0], *end = rows[rows.rows()]; block < end; block += Size * step)
+        for (float* first = block; first < block + step; first += lanes) {
+            floats values[Size];
+            for (int i = 0; i < Size; ++i)
+                values[i] = hn::Load(d, first + i * step);
+#pragma GCC unroll 3
+            for (int bit = 1; bit < Size; bit *= 2)
+#pragma GCC unroll 8
+                for (int i = 0; i < Size; ++i)
+                    if ((i & bit) == 0) {
+                        const floats upper = values[i];
+                        values[i] = hn::Add(upper, values[i | bit]);
+                        values[i | bit] = hn::Sub(upper, values[i | bit]);
+                    }
+            for (int i = 0; i < Size; ++i)
+                hn::Store(values[i], d, first + i * step);
+        }
+}
+
 /// A Hadamard transform of the Cholesky factor mixes it into near-Gaussian rows of exact
 /// covariance.
 HWY_INLINE void mix_kicks(const matrix<float>& root, std::uint64_t seed, matrix<float>& kicks)
@@ -54,7 +79,7 @@ HWY_INLINE void mix_kicks(const matrix<float>& root, std::uint64_t seed, matrix<
     while (rows < count)
         rows *= 2;
     kicks.resize(rows, count);
-    kicks.fill(0);
+    std::fill(kicks[count], kicks[rows], 0.0F);
     const int columns = kicks.stride();
     for (int row = 0; row < count; ++row) {
         const float sign = (next_random(seed) & 1) != 0 ? 1.0F : -1.0F;
@@ -62,14 +87,13 @@ HWY_INLINE void mix_kicks(const matrix<float>& root, std::uint64_t seed, matrix<
         for (int column = 0; column < columns; column += lanes)
             hn::Store(hn::Mul(hn::Load(d, root[row] + column), deviation), d, kicks[row] + column);
     }
-    for (int span = 1; span < rows; span *= 2)
-        for (int row = 0; row < rows; row = (row + span + 1) & ~span)
-            for (int column = 0; column < columns; column += lanes) {
-                const auto upper = hn::Load(d, kicks[row] + column);
-                const auto lower = hn::Load(d, kicks[row + span] + column);
-                hn::Store(hn::Add(upper, lower), d, kicks[row] + column);
-                hn::Store(hn::Sub(upper, lower), d, kicks[row + span] + column);
-            }
+    for (int span = 1; span < rows; span *= 8)
+        if (8 * span <= rows)
+            butterflies<8>(kicks, span);
+        else if (4 * span == rows)
+            butterflies<4>(kicks, span);
+        else
+            butterflies<2>(kicks, span);
 }
 
 void build_preconditioner(const matrix<float>& pull,

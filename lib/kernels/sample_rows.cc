@@ -82,14 +82,23 @@ void dot(const sample* a, const sample* b, int count, sample& result)
 {
     auto real = hn::Zero(d);
     auto imag = hn::Zero(d);
+    auto more_real = hn::Zero(d);
+    auto more_imag = hn::Zero(d);
+    const auto add = [&](int at, auto& to_real, auto& to_imag) HWY_ATTR {
+        const auto left = load(parts(a + at));
+        const auto right = load(parts(b + at));
+        to_real = hn::MulAdd(left, right, to_real);
+        to_imag = hn::MulAdd(left, turned(right), to_imag);
+    };
     int i = 0;
-    for (; width > 0 && i + width <= count; i += width) {
-        const auto left = load(parts(a + i));
-        const auto right = load(parts(b + i));
-        real = hn::MulAdd(left, right, real);
-        imag = hn::MulAdd(left, turned(right), imag);
+    for (; width > 0 && i + 2 * width <= count; i += 2 * width) {
+        add(i, real, imag);
+        add(i + width, more_real, more_imag);
     }
-    result = { hn::GetLane(hn::SumOfLanes(d, real)), hn::GetLane(hn::SumOfLanes(d, imag)) };
+    for (; width > 0 && i + width <= count; i += width)
+        add(i, real, imag);
+    result = { hn::GetLane(hn::SumOfLanes(d, hn::Add(real, more_real))),
+               hn::GetLane(hn::SumOfLanes(d, hn::Add(imag, more_imag))) };
     for (; i < count; ++i)
         result += a[i] * std::conj(b[i]);
 }

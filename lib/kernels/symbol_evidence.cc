@@ -17,6 +17,8 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 /// Levels further from the nearest one than this are not weighed.
 constexpr int farthest_level = 3;
+/// Where a step costs this much, levels beyond the neighbours have under 2^-10 of the weight.
+constexpr float sharp_bits = 5;
 constexpr float bits_per_nat = 1.442695F;
 
 /// The symbols in one vector of lanes.
@@ -170,7 +172,8 @@ HWY_INLINE void decide_lanes(D d, const symbol_row& row, int first, lane_sums su
     const V per_unit = hn::Div(one, unit);
     const V square = hn::Mul(unit, unit);
     const V sharpness = hn::Mul(hn::Mul(square, z.set(4 * bits_per_nat)), weight);
-    const int reach = std::min(row.highest_top, farthest_level);
+    const bool sharp = hn::AllTrue(d, hn::Gt(sharpness, z.set(sharp_bits)));
+    const int reach = std::min(row.highest_top, sharp ? 1 : farthest_level);
     V real, imag, real_variance, imag_variance;
     weigh_levels(
         d, hn::Mul(z.real, per_unit), z.load(row.real_top), sharpness, reach, real, real_variance);

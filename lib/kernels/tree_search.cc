@@ -15,7 +15,7 @@
 
 #include <hwy/highway.h>
 
-#include "kernels/compress-inl.h"
+#include "kernels/pair_packer-inl.h"
 #include "kernels/denoiser-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -26,14 +26,16 @@ constexpr hn::ScalableTag<float> d;
 constexpr hn::RebindToSigned<hn::ScalableTag<float>> di;
 constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 constexpr float never = std::numeric_limits<float>::infinity();
+/// Added to a small number, it leaves the nearest integer in the lowest bits.
+constexpr float rounder = 8388608;
 
 /// The metric of one depth: Gaussian evidence, less the Gaussian prior that a decided axis drops.
 struct branch_metric {
-    floats top, unbias, inverse_variance, inverse_energy;
+    floats top, half_unbias, inverse_variance, inverse_energy;
 
     HWY_INLINE branch_metric(const search_tree& tree, int depth)
         : top(hn::Set(d, tree.top[depth])),
-          unbias(hn::Set(d, tree.unbias[depth])),
+          half_unbias(hn::Set(d, tree.unbias[depth] / 2)),
           inverse_variance(hn::Set(d, tree.inverse_variance[depth])),
           inverse_energy(hn::Set(d, tree.inverse_energy[depth]))
     {
@@ -48,8 +50,109 @@ struct branch_metric {
     }
 };
 
+using integers = hn::Vec<decltype(di)>;
+
+/// Paths are stored in groups of one to a lane. Both ends are included.
+struct group_span {
+    int first, last;
+};
+
+/// The values of the given paths, which lie in `groups`; a group's values are `step` apart.
+template <typename D, typename T>
+HWY_INLINE hn::Vec<D>
+look_up(D tag, const T* values, std::ptrdiff_t step, group_span groups, integers paths)
+{
+    const auto indices = hn::IndicesFromVec(tag, hn::And(paths, hn::Set(di, lanes - 1)));
+    auto found = hn::TableLookupLanes(hn::Load(tag, values + groups.first * step), indices);
+    for (int group = groups.first + 1; group <= groups.last; ++group)
+        found = hn::IfThenElse(hn::RebindMask(tag, hn::Gt(paths, hn::Set(di, group * lanes - 1))),
+                               hn::TableLookupLanes(hn::Load(tag, values + group * step), indices),
+                               found);
+    return found;
+}
+
+/// Takes a group of paths down by one or two decided axes: each inherits its ancestor's rows of
+/// means, and moves them by what it decided.
+template <int Axes>
+class descent
+{
+public:
+    HWY_INLINE
+    descent(integers ancestors, const float* from, std::ptrdiff_t group_step, float* to, int rows)
+        : d_ancestors(ancestors), d_from(from), d_group_step(group_step), d_to(to), d_rows(rows)
+    {
+    }
+
+    floats levels[Axes];
+    const float* feedback[Axes];
+
+    HWY_INLINE void inherit(group_span sources) const
+    {
+        if (sources.last == sources.first)
+            return pass<1, false>(sources.first);
+        if (sources.last == sources.first + 1)
+            return pass<2, false>(sources.first);
+        pass<3, false>(sources.first);
+        for (int group = sources.first + 3; group <= sources.last; ++group)
+            pass<1, true>(group);
+    }
+
+private:
+    HWY_INLINE auto descends_from(int least_group) const
+    {
+        return hn::RebindMask(d, hn::Gt(d_ancestors, hn::Set(di, least_group * lanes - 1)));
+    }
+
+    /// Serves the paths from `Groups` groups. A `Later` pass leaves those of earlier groups alone.
+    template <int Groups, bool Later>
+    HWY_INLINE void pass(int group) const
+    {
+        const auto indices = hn::IndicesFromVec(d, hn::And(d_ancestors, hn::Set(di, lanes - 1)));
+        const float* const from = d_from + group * d_group_step;
+        const std::ptrdiff_t step = d_group_step;
+        const auto first = descends_from(group);
+        const auto second = descends_from(group + 1);
+        const auto third = descends_from(group + 2);
+        const auto pick = [=](std::ptrdiff_t row) HWY_ATTR {
+            const auto source = [=](std::ptrdiff_t i) HWY_ATTR {
+                return hn::TableLookupLanes(hn::Load(d, from + i * step + row * lanes), indices);
+            };
+            auto mean = source(0);
+            if constexpr (Groups > 1)
+                mean = hn::IfThenElse(second, source(1), mean);
+            if constexpr (Groups > 2)
+                mean = hn::IfThenElse(third, source(2), mean);
+            return mean;
+        };
+        floats surprises[Axes];
+        const float* slopes[Axes];
+        for (int axis = 0; axis < Axes; ++axis) {
+            surprises[axis] = hn::Sub(levels[axis], pick(axis));
+            slopes[axis] = feedback[axis];
+        }
+        float* const to = d_to;
+        for (std::ptrdiff_t block = Axes, rows = d_rows; block < rows; block += Axes)
+            for (std::ptrdiff_t row = block; row < block + Axes; ++row) {
+                auto mean = pick(row);
+                for (int axis = 0; axis < Axes; ++axis)
+                    mean = hn::MulAdd(hn::Set(d, slopes[axis][row]), surprises[axis], mean);
+                if constexpr (Later)
+                    mean = hn::IfThenElse(first, mean, hn::Load(d, to + row * lanes));
+                hn::Store(mean, d, to + row * lanes);
+            }
+    }
+
+    integers d_ancestors;
+    const float* d_from;
+    std::ptrdiff_t d_group_step;
+    float* d_to;
+    int d_rows;
+};
+
 /// One vector's breadth-first search, with the paths in the lanes. A group of paths has a vector of
 /// conditional means for each depth. The cost follows the paths alive, not the width allowed.
+/// If `Narrow`, one group holds them all.
+template <bool Narrow>
 class beam_search
 {
 public:
@@ -60,10 +163,13 @@ public:
         state.history.resize(tree.depth, slots);
         state.records.resize(tree.depth);
         state.paths.resize(1, slots);
-        state.children.resize(recorded, 16 * round_up(state.width));
-        state.child_names.resize(recorded, 16 * round_up(state.width));
+        const int most_children = tree.most_levels * round_up(state.width);
+        state.children.resize(recorded, most_children);
+        state.child_names.resize(recorded, most_children);
+        state.keys.resize(1, most_children / 4 + lanes);
+        // Groups a multiple of 4 kB apart would compete for the cache.
         for (auto& means : state.means)
-            means.resize((state.width + lanes - 1) / lanes, tree.depth * lanes);
+            means.resize((state.width + lanes - 1) / lanes, (tree.depth + 5) * lanes);
         d_metrics = state.paths[0];
         d_means = state.means[0][0];
         d_spare_means = state.means[1][0];
@@ -83,15 +189,19 @@ public:
             const float margin = widen_margin(d_state.margin, result.metric, depth);
             d_child_metrics = d_state.children[d_state.recording ? depth : 0];
             d_child_names = d_state.child_names[d_state.recording ? depth : 0];
-            result.metric =
-                d_tree.costs != nullptr ? branch_with_costs(depth) : branch(depth, margin);
-            const float limit = limit_for_width(result.metric, result.metric + margin);
-            keep(depth, limit);
+            const int window = window_for(depth, margin);
+            // The usual windows get loops of a known length.
+            const float limit = Narrow && window == 2 ? advance(depth, 2, margin, result.metric)
+                                : Narrow && window == 3
+                                    ? advance(depth, 3, margin, result.metric)
+                                    : advance(depth, window, margin, result.metric);
             d_state.records[depth] = { d_alive, d_slots, result.metric, limit };
             result.gap = std::min(result.gap, limit - result.metric);
             result.rival = std::min(result.rival, limit);
-            if (depth + 1 < d_tree.depth)
-                condition(depth);
+            if (opens_pair(depth))
+                carry_next_mean(depth);
+            else if (depth + 1 < d_tree.depth)
+                d_tree.paired ? condition<2>(depth) : condition<1>(depth);
         }
 
         const auto winner = std::min_element(d_metrics, d_metrics + d_alive) - d_metrics;
@@ -103,39 +213,68 @@ public:
     }
 
 private:
-    HWY_INLINE const float* means_of(int group, int depth) const
+    HWY_INLINE floats mean_of(int group, int depth) const
     {
-        return d_means + group * d_group_step + std::ptrdiff_t{ depth } * lanes;
+        const float* const means = opens_pair(depth - 1) ? d_spare_means : d_means;
+        return hn::Load(d, means + group * d_group_step + std::ptrdiff_t{ depth } * lanes);
     }
 
-    /// Scores each path's children that can lie within the margin; returns the best metric.
-    HWY_INLINE float branch(int depth, float margin)
+    HWY_INLINE bool opens_pair(int depth) const { return d_tree.paired && depth % 2 == 0; }
+
+    HWY_INLINE int groups() const { return Narrow ? 1 : (d_alive + lanes - 1) / lanes; }
+
+    /// How many of a path's children can lie within the margin. A prior can favour any level.
+    HWY_INLINE int window_for(int depth, float margin) const
+    {
+        const int top = static_cast<int>(d_tree.top[depth]);
+        if (d_tree.costs != nullptr || top == 0)
+            return top + 1;
+        // The nearest level outside a window of w adds at least w^2 - 1 curvatures.
+        const float room = margin * d_tree.unbias[depth];
+        int window = 2;
+        for (int w = 2; w <= top; ++w)
+            window +=
+                room >= static_cast<float>(w * w - 1) * d_tree.inverse_variance[depth] ? 1 : 0;
+        return window;
+    }
+
+    /// Replaces the paths by their best children. Returns the limit above which they were dropped.
+    HWY_INLINE float advance(int depth, int window, float margin, float& best)
+    {
+        best = d_tree.costs != nullptr ? branch_with_costs(depth, window) : branch(depth, window);
+        d_slots = groups() * window * lanes;
+        d_children = d_alive * window;
+        const float limit = limit_for_width(best, best + margin);
+        keep(depth, limit);
+        return limit;
+    }
+
+    /// Scores each path's nearest children; returns the best metric.
+    HWY_INLINE float branch(int depth, int window)
     {
         const branch_metric metric(d_tree, depth);
         const float top = d_tree.top[depth];
-        // The nearest level outside a window of w adds at least w^2 - 1 curvatures.
-        const float room = margin * d_tree.unbias[depth];
-        int window = top > 0 ? 2 : 1;
-        for (int w = 2; w <= static_cast<int>(top); ++w)
-            window +=
-                room >= static_cast<float>(w * w - 1) * d_tree.inverse_variance[depth] ? 1 : 0;
-        // The window's centre lies on a grid like that of the levels, with fewer points.
-        const auto centre_top = hn::Set(d, top - static_cast<float>(window - 1));
+        const auto last_start = hn::Set(d, top - static_cast<float>(window - 1));
 
         float* children = d_child_metrics;
         std::int32_t* names = d_child_names;
         auto best = hn::Set(d, never);
         int count = 0;
-        for (int first = 0; first < d_alive; first += lanes) {
+        for (int first = 0; first < groups() * lanes; first += lanes) {
             const auto present = hn::FirstN(d, d_alive - first);
-            const auto mean =
-                hn::IfThenElseZero(present, hn::Load(d, means_of(first / lanes, depth)));
+            const auto mean = hn::IfThenElseZero(present, mean_of(first / lanes, depth));
             const auto so_far =
                 hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
-            auto level = hn::Sub(nearest_level(hn::Mul(mean, metric.unbias), centre_top),
-                                 hn::Set(d, static_cast<float>(window - 1)));
-            const auto position = hn::ShiftRight<1>(hn::ConvertTo(di, hn::Add(level, metric.top)));
-            auto name = hn::Add(hn::ShiftLeft<4>(hn::Iota(di, first)), position);
+            const auto centred =
+                hn::MulAdd(mean, metric.half_unbias, hn::Mul(last_start, hn::Set(d, 0.5F)));
+            // In this form a NaN becomes 0 on every target.
+            const auto start = hn::Add(
+                hn::IfThenElseZero(hn::Gt(centred, hn::Zero(d)), hn::Min(centred, last_start)),
+                hn::Set(d, rounder));
+            auto level =
+                hn::MulSub(hn::Sub(start, hn::Set(d, rounder)), hn::Set(d, 2.0F), metric.top);
+            auto name = hn::Add(hn::ShiftLeft<4>(hn::Iota(di, first)),
+                                hn::And(hn::BitCast(di, start), hn::Set(di, 15)));
             for (int child = 0; child < window; ++child, count += lanes) {
                 const auto extended = metric.extend(so_far, mean, level);
                 hn::Store(extended, d, children + count);
@@ -145,24 +284,19 @@ private:
                 name = hn::Add(name, hn::Set(di, 1));
             }
         }
-        d_slots = count;
-        d_children = d_alive * window;
         return hn::GetLane(hn::MinOfLanes(d, best));
     }
 
-    /// A prior can favour any level, so all are scored.
-    HWY_INLINE float branch_with_costs(int depth)
+    HWY_INLINE float branch_with_costs(int depth, int window)
     {
         const float top = d_tree.top[depth];
-        const int window = static_cast<int>(top) + 1;
         const float* const costs = (*d_tree.costs)[d_tree.axis[depth]];
         const auto inverse_variance = hn::Set(d, d_tree.inverse_variance[depth]);
         auto best = hn::Set(d, never);
         int count = 0;
-        for (int first = 0; first < d_alive; first += lanes) {
+        for (int first = 0; first < groups() * lanes; first += lanes) {
             const auto present = hn::FirstN(d, d_alive - first);
-            const auto mean =
-                hn::IfThenElseZero(present, hn::Load(d, means_of(first / lanes, depth)));
+            const auto mean = hn::IfThenElseZero(present, mean_of(first / lanes, depth));
             const auto so_far =
                 hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
             const auto name = hn::ShiftLeft<4>(hn::Iota(di, first));
@@ -178,8 +312,6 @@ private:
                 best = hn::Min(best, extended);
             }
         }
-        d_slots = count;
-        d_children = d_alive * window;
         return hn::GetLane(hn::MinOfLanes(d, best));
     }
 
@@ -192,6 +324,46 @@ private:
         return static_cast<int>(count);
     }
 
+    /// A limit that nearly fills the width, to a 64th of the range. Counting bytes, four ways at
+    /// a time, it takes no branch that could be mispredicted.
+    HWY_INLINE float guess_limit(float low, float high) const
+    {
+#if HWY_TARGET == HWY_SCALAR
+        return (low + high) / 2;
+#else
+        constexpr int cells = 64;
+        const hn::Repartition<std::int8_t, decltype(di)> bytes;
+        const auto scale = hn::Set(d, cells / (high - low));
+        const auto cell_of = [&](int slot) HWY_ATTR {
+            const auto above = hn::Sub(hn::Load(d, d_child_metrics + slot), hn::Set(d, low));
+            const auto cell =
+                hn::Min(hn::MulAdd(above, scale, hn::Set(d, rounder)), hn::Set(d, rounder + cells));
+            return hn::And(hn::BitCast(di, cell), hn::Set(di, 255));
+        };
+        std::int32_t* const keys = d_state.keys[0];
+        int used = 0;
+        for (int slot = 0; slot < d_slots; used += lanes) {
+            auto packed = hn::Set(di, cells * 0x01010101);
+            for (const int end = std::min(d_slots, slot + 4 * lanes); slot < end; slot += lanes)
+                packed = hn::Or(hn::ShiftLeft<8>(packed), cell_of(slot));
+            hn::Store(packed, di, keys + used);
+        }
+        int taken = 0; // so many cells fit
+        for (int step = cells / 4; step > 0; step /= 4) {
+            std::size_t counts[3] = {};
+            for (int i = 0; i < used; i += lanes)
+                for (int way = 0; way < 3; ++way)
+                    counts[way] += hn::CountTrue(
+                        bytes,
+                        hn::Lt(hn::BitCast(bytes, hn::Load(di, keys + i)),
+                               hn::Set(bytes, static_cast<std::int8_t>(taken + (way + 1) * step))));
+            for (const std::size_t count : counts)
+                taken += step * static_cast<int>(static_cast<int>(count) <= d_state.width);
+        }
+        return low + (high - low) / cells * std::max(0.0F, static_cast<float>(taken) - 0.51F);
+#endif
+    }
+
     /// The highest limit, up to `high`, that leaves no more paths than the width: a search for
     /// the threshold is much cheaper than a sort.
     HWY_INLINE float limit_for_width(float low, float high) const
@@ -201,88 +373,104 @@ private:
         if (high_count <= width)
             return high;
         int low_count = 1;
-        const float aim =
-            std::sqrt(static_cast<float>(width) + 0.5F - 0.5F * static_cast<float>(d_state.slack));
-        for (int attempt = 0; attempt < 32; ++attempt) {
+        float middle = guess_limit(low, high);
+        for (int attempt = 1; attempt <= 32; ++attempt) {
+            const int count = count_within(middle);
+            if (HWY_LIKELY(count <= width && count >= width - d_state.slack))
+                return middle;
+            (count < width ? low : high) = middle;
+            (count < width ? low_count : high_count) = count;
             // Counts grow about as the square of the limit; halving guards the cases that do not.
+            const float aim = std::sqrt(static_cast<float>(width) + 0.5F -
+                                        0.5F * static_cast<float>(d_state.slack));
             const float low_root = std::sqrt(static_cast<float>(low_count));
             const float share =
                 attempt % 4 == 3
                     ? 0.5F
                     : (aim - low_root) / (std::sqrt(static_cast<float>(high_count)) - low_root);
-            const float middle = low + (high - low) * share;
-            const int count = count_within(middle);
-            if (count <= width && count >= width - d_state.slack)
-                return middle;
-            (count < width ? low : high) = middle;
-            (count < width ? low_count : high_count) = count;
+            middle = low + (high - low) * share;
         }
         return low;
     }
 
     HWY_INLINE void keep(int depth, float limit)
     {
-        const float* children = d_child_metrics;
-        const std::int32_t* names = d_child_names;
-        std::int32_t* kept = d_state.history[depth];
-        const int width = d_state.width;
-        int count = 0;
-        for (int i = 0; i < d_slots; i += lanes) {
+        const float* const children = d_child_metrics;
+        const std::int32_t* const names = d_child_names;
+        std::int32_t* const kept = d_state.history[depth];
+        pair_packer<Narrow> packer(d_metrics, kept, d_state.width);
+        for (int i = 0, slots = d_slots; i < slots; i += lanes) {
             const auto metrics = hn::Load(d, children + i);
-            const auto within = hn::Le(metrics, hn::Set(d, limit));
-            hn::StoreU(compress(d, metrics, within), d, d_metrics + count);
-            hn::StoreU(compress(di, hn::Load(di, names + i), hn::RebindMask(di, within)),
-                       di,
-                       kept + count);
-            count = std::min(width, count + static_cast<int>(hn::CountTrue(d, within)));
+            packer.append(metrics, hn::Load(di, names + i), hn::Le(metrics, hn::Set(d, limit)));
         }
+        d_alive = packer.finish();
         // After an overflow of the metrics nothing compares; carry on with any one path.
-        if (!(limit < never) || count == 0) {
+        if (HWY_UNLIKELY(!(limit < never) || d_alive == 0)) {
             kept[0] = 0;
-            count = 1;
+            d_alive = 1;
         }
-        d_alive = count;
     }
 
-    /// Gives each survivor its means of the later depths. Survivors stand in the order of their
-    /// parents' groups, so a group of them has its parents in few groups.
+    /// The groups that hold the parents of some groups of paths. Paths stand in the order of their
+    /// parents' groups, so these are few.
+    HWY_INLINE group_span parents_of(int depth, group_span paths) const
+    {
+        if (Narrow || depth == 0 || d_state.records[depth - 1].alive <= lanes)
+            return { 0, 0 };
+        const std::int32_t* const kept = d_state.history[depth];
+        const int end = std::min((paths.last + 1) * lanes, d_state.records[depth].alive);
+        return { kept[std::ptrdiff_t{ paths.first } * lanes] / (16 * lanes),
+                 kept[end - 1] / (16 * lanes) };
+    }
+
+    /// Between the two axes of a pair, the survivors need only their means of the second.
+    HWY_INLINE void carry_next_mean(int depth)
+    {
+        const std::ptrdiff_t row = std::ptrdiff_t{ depth + 1 } * lanes;
+        for (int group = 0; group < groups(); ++group) {
+            const auto parents = hn::ShiftRight<4>(names_of(depth, group));
+            const group_span sources = parents_of(depth, { group, group });
+            hn::Store(look_up(d, d_means + row, d_group_step, sources, parents),
+                      d,
+                      d_spare_means + group * d_group_step + row);
+        }
+    }
+
+    HWY_INLINE integers names_of(int depth, int group) const
+    {
+        return hn::Load(di, d_state.history[depth] + std::ptrdiff_t{ group } * lanes);
+    }
+
+    /// Gives each survivor its means of the later depths, after `Axes` more decisions.
+    template <int Axes>
     HWY_INLINE void condition(int depth)
     {
-        const std::int32_t* const kept = d_state.history[depth];
-        const float* const feedback = d_tree.feedback[depth] + depth;
-        const auto top = hn::Set(d, d_tree.top[depth]);
-        const std::ptrdiff_t rows = d_tree.depth - depth;
-        float* out = d_spare_means + std::ptrdiff_t{ depth } * lanes;
-        for (int first = 0; first < d_alive; first += lanes, out += d_group_step) {
-            const auto names = hn::Load(di, kept + first);
-            const auto parents = hn::ShiftRight<4>(names);
-            const auto indices = hn::IndicesFromVec(d, hn::And(parents, hn::Set(di, lanes - 1)));
-            const auto level = hn::MulSub(
-                hn::ConvertTo(d, hn::And(names, hn::Set(di, 15))), hn::Set(d, 2.0F), top);
-            const int first_group = d_parents <= lanes ? 0 : kept[first] / (16 * lanes);
-            const int last_group =
-                d_parents <= lanes ? 0 : kept[std::min(first + lanes, d_alive) - 1] / (16 * lanes);
-            const auto inherit = [&](int group, auto blend) HWY_ATTR {
-                const float* const from = means_of(group, depth);
-                const auto pick = [&](std::ptrdiff_t row) HWY_ATTR {
-                    return hn::TableLookupLanes(hn::Load(d, from + row * lanes), indices);
-                };
-                const auto earlier = hn::RebindMask(d, hn::Lt(parents, hn::Set(di, group * lanes)));
-                const auto surprise = hn::Sub(level, pick(0));
-#pragma GCC unroll 2
-                for (std::ptrdiff_t row = 1; row < rows; ++row) {
-                    auto mean = hn::MulAdd(hn::Set(d, feedback[row]), surprise, pick(row));
-                    if constexpr (decltype(blend)::value)
-                        mean = hn::IfThenElse(earlier, hn::Load(d, out + row * lanes), mean);
-                    hn::Store(mean, d, out + row * lanes);
-                }
-            };
-            inherit(first_group, std::false_type());
-            for (int group = first_group + 1; group <= last_group; ++group)
-                inherit(group, std::true_type());
+        const int first_depth = depth + 1 - Axes;
+        const std::ptrdiff_t first_row = std::ptrdiff_t{ first_depth } * lanes;
+        for (int group = 0; group < groups(); ++group) {
+            integers names[Axes];
+            names[Axes - 1] = names_of(depth, group);
+            group_span sources = parents_of(depth, { group, group });
+            if constexpr (Axes == 2) {
+                names[0] = look_up(
+                    di, d_state.history[first_depth], lanes, sources, hn::ShiftRight<4>(names[1]));
+                sources = parents_of(first_depth, sources);
+            }
+            descent<Axes> step(hn::ShiftRight<4>(names[0]),
+                               d_means + first_row,
+                               d_group_step,
+                               d_spare_means + group * d_group_step + first_row,
+                               d_tree.depth - first_depth);
+            for (int axis = 0; axis < Axes; ++axis) {
+                step.feedback[axis] = d_tree.feedback[first_depth + axis] + first_depth;
+                step.levels[axis] =
+                    hn::MulSub(hn::ConvertTo(d, hn::And(names[axis], hn::Set(di, 15))),
+                               hn::Set(d, 2.0F),
+                               hn::Set(d, d_tree.top[first_depth + axis]));
+            }
+            step.inherit(sources);
         }
         std::swap(d_means, d_spare_means);
-        d_parents = d_alive;
     }
 
     const search_tree& d_tree;
@@ -291,7 +479,6 @@ private:
     float* d_means; ///< [group][depth][lane]
     float* d_spare_means;
     std::ptrdiff_t d_group_step;
-    int d_parents = 1;
     float* d_child_metrics = nullptr;
     std::int32_t* d_child_names = nullptr;
     int d_alive = 1;
@@ -301,7 +488,8 @@ private:
 
 search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels)
 {
-    return beam_search(tree, state).run(means, levels);
+    return state.width <= lanes ? beam_search<true>(tree, state).run(means, levels)
+                                : beam_search<false>(tree, state).run(means, levels);
 }
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE

@@ -17,12 +17,15 @@ namespace gr::langevin::kernels {
 /// A decision chain with all that the searches read, indexed by depth.
 struct search_tree {
     int depth = 0;
+    int most_levels = 0;
+    /// Depths 2k and 2k + 1 are one user's axes, and neither feeds back to the other.
+    bool paired = false;
     std::vector<int> axis;
     std::vector<float> top;
     std::vector<float> inverse_variance;
     std::vector<float> inverse_energy;
     std::vector<float> unbias; ///< turns a mean into the point of least metric
-    matrix<float> feedback;    ///< columns by depth too
+    matrix<float> feedback;    ///< columns by depth too; only those of later depths hold
     /// Null, or [axis][position of the level]: what a prior adds to the metric of a decision,
     /// less the Gaussian prior that the decision drops. `inverse_energy` is then not read.
     const matrix<float>* costs = nullptr;
@@ -69,6 +72,7 @@ struct beam {
     matrix<float> paths;
     matrix<float> children;
     matrix<std::int32_t> child_names;
+    matrix<std::int32_t> keys; ///< the children's metrics, coarsely, a byte each
     matrix<float> means[2];
 };
 

@@ -4,6 +4,7 @@
 #include "kernels/matrix.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::langevin {
 
@@ -48,21 +49,27 @@ alphabet::alphabet(const std::vector<constellation>& per_user)
 
 void alphabet::decide(const float* levels, std::uint8_t* labels, std::complex<float>* points) const
 {
-    const float* top = d_axes.top.data();
-    const auto position = [&](std::size_t axis) {
-        // In this order of arguments a NaN becomes position 0. A constant bound would make the
-        // compiler branch, and random symbols mispredict that.
-        const float within = std::min(top[axis], std::max(-top[axis], levels[axis]));
-        return static_cast<int>(within + top[axis] + 1) / 2;
-    };
-    const user* const users = d_users.data();
-    for (std::size_t u = 0, count = d_users.size(); u < count; ++u) {
-        const std::uint8_t label =
-            users[u].labels[position(2 * u) * max_levels + position(2 * u + 1)];
-        if (labels != nullptr)
-            labels[u] = label;
-        if (points != nullptr)
-            points[u] = users[u].points[label];
+    constexpr std::size_t batch = 32;
+    for (std::size_t first = 0; first < d_users.size(); first += batch) {
+        const std::size_t count = std::min(batch, d_users.size() - first);
+        const float* const top = d_axes.top.data() + 2 * first;
+        // A loop of its own, so that the compiler can vectorise it.
+        int positions[2 * batch] = {};
+        for (std::size_t axis = 0; axis < 2 * count; ++axis) {
+            // In this order of arguments a NaN becomes position 0.
+            const float within =
+                std::min(top[axis], std::max(-top[axis], levels[2 * first + axis]));
+            positions[axis] = static_cast<int>(within + top[axis] + 1) >> 1;
+        }
+        const user* const users = &d_users[first];
+        for (std::size_t u = 0; u < count; ++u) {
+            const std::uint8_t label =
+                users[u].labels[positions[2 * u] * max_levels + positions[2 * u + 1]];
+            if (labels != nullptr)
+                labels[first + u] = label;
+            if (points != nullptr)
+                std::memcpy(points + first + u, &users[u].points[label], sizeof(*points));
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace gr::langevin {
 
@@ -22,17 +23,21 @@ double filter(const std::vector<reading>& readings, wander model, std::vector<re
 {
     levels[0] = { readings[0].time, readings[0].value, readings[0].variance + model.jitter };
     double cost = 0;
+    double volume = 1; // a product, which saves most logarithms
     for (std::size_t i = 1; i < readings.size(); ++i) {
         const double predicted =
             levels[i - 1].variance + model.walk * (readings[i].time - levels[i - 1].time);
         const double total = predicted + readings[i].variance + model.jitter;
         const double surprise = readings[i].value - levels[i - 1].value;
-        cost += 0.5 * (std::log(total) + surprise * surprise / total);
+        cost += surprise * surprise / total;
+        volume *= total;
+        if (!(volume > 1e-100 && volume < 1e100))
+            cost += std::log(std::exchange(volume, 1));
         levels[i] = { readings[i].time,
                       levels[i - 1].value + surprise * predicted / total,
                       predicted * (1 - predicted / total) };
     }
-    return cost;
+    return 0.5 * (cost + std::log(volume));
 }
 
 wander likeliest_wander(const std::vector<reading>& readings, std::vector<reading>& levels)
