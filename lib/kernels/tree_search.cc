@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <type_traits>
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
@@ -16,18 +15,14 @@
 #include <hwy/highway.h>
 
 #include "kernels/pair_packer-inl.h"
-#include "kernels/denoiser-inl.h"
+#include "kernels/path_lanes-inl.h"
+#include "kernels/width_cut-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-constexpr hn::ScalableTag<float> d;
-constexpr hn::RebindToSigned<hn::ScalableTag<float>> di;
-constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
 constexpr float never = std::numeric_limits<float>::infinity();
-/// Added to a small number, it leaves the nearest integer in the lowest bits.
-constexpr float rounder = 8388608;
 
 /// The metric of one depth: Gaussian evidence, less the Gaussian prior that a decided axis drops.
 struct branch_metric {
@@ -48,105 +43,6 @@ struct branch_metric {
                           surprise,
                           hn::NegMulAdd(hn::Mul(level, inverse_energy), level, metric));
     }
-};
-
-using integers = hn::Vec<decltype(di)>;
-
-/// Paths are stored in groups of one to a lane. Both ends are included.
-struct group_span {
-    int first, last;
-};
-
-/// The values of the given paths, which lie in `groups`; a group's values are `step` apart.
-template <typename D, typename T>
-HWY_INLINE hn::Vec<D>
-look_up(D tag, const T* values, std::ptrdiff_t step, group_span groups, integers paths)
-{
-    const auto indices = hn::IndicesFromVec(tag, hn::And(paths, hn::Set(di, lanes - 1)));
-    auto found = hn::TableLookupLanes(hn::Load(tag, values + groups.first * step), indices);
-    for (int group = groups.first + 1; group <= groups.last; ++group)
-        found = hn::IfThenElse(hn::RebindMask(tag, hn::Gt(paths, hn::Set(di, group * lanes - 1))),
-                               hn::TableLookupLanes(hn::Load(tag, values + group * step), indices),
-                               found);
-    return found;
-}
-
-/// Takes a group of paths down by one or two decided axes: each inherits its ancestor's rows of
-/// means, and moves them by what it decided.
-template <int Axes>
-class descent
-{
-public:
-    HWY_INLINE
-    descent(integers ancestors, const float* from, std::ptrdiff_t group_step, float* to, int rows)
-        : d_ancestors(ancestors), d_from(from), d_group_step(group_step), d_to(to), d_rows(rows)
-    {
-    }
-
-    floats levels[Axes];
-    const float* feedback[Axes];
-
-    HWY_INLINE void inherit(group_span sources) const
-    {
-        if (sources.last == sources.first)
-            return pass<1, false>(sources.first);
-        if (sources.last == sources.first + 1)
-            return pass<2, false>(sources.first);
-        pass<3, false>(sources.first);
-        for (int group = sources.first + 3; group <= sources.last; ++group)
-            pass<1, true>(group);
-    }
-
-private:
-    HWY_INLINE auto descends_from(int least_group) const
-    {
-        return hn::RebindMask(d, hn::Gt(d_ancestors, hn::Set(di, least_group * lanes - 1)));
-    }
-
-    /// Serves the paths from `Groups` groups. A `Later` pass leaves those of earlier groups alone.
-    template <int Groups, bool Later>
-    HWY_INLINE void pass(int group) const
-    {
-        const auto indices = hn::IndicesFromVec(d, hn::And(d_ancestors, hn::Set(di, lanes - 1)));
-        const float* const from = d_from + group * d_group_step;
-        const std::ptrdiff_t step = d_group_step;
-        const auto first = descends_from(group);
-        const auto second = descends_from(group + 1);
-        const auto third = descends_from(group + 2);
-        const auto pick = [=](std::ptrdiff_t row) HWY_ATTR {
-            const auto source = [=](std::ptrdiff_t i) HWY_ATTR {
-                return hn::TableLookupLanes(hn::Load(d, from + i * step + row * lanes), indices);
-            };
-            auto mean = source(0);
-            if constexpr (Groups > 1)
-                mean = hn::IfThenElse(second, source(1), mean);
-            if constexpr (Groups > 2)
-                mean = hn::IfThenElse(third, source(2), mean);
-            return mean;
-        };
-        floats surprises[Axes];
-        const float* slopes[Axes];
-        for (int axis = 0; axis < Axes; ++axis) {
-            surprises[axis] = hn::Sub(levels[axis], pick(axis));
-            slopes[axis] = feedback[axis];
-        }
-        float* const to = d_to;
-        for (std::ptrdiff_t block = Axes, rows = d_rows; block < rows; block += Axes)
-            for (std::ptrdiff_t row = block; row < block + Axes; ++row) {
-                auto mean = pick(row);
-                for (int axis = 0; axis < Axes; ++axis)
-                    mean = hn::MulAdd(hn::Set(d, slopes[axis][row]), surprises[axis], mean);
-                if constexpr (Later)
-                    mean = hn::IfThenElse(first, mean, hn::Load(d, to + row * lanes));
-                hn::Store(mean, d, to + row * lanes);
-            }
-    }
-
-    integers d_ancestors;
-    const float* d_from;
-    std::ptrdiff_t d_group_step;
-    float* d_to;
-    int d_rows;
 };
 
 /// One vector's breadth-first search, with the paths in the lanes. A group of paths has a vector of
@@ -243,8 +139,11 @@ private:
     {
         best = d_tree.costs != nullptr ? branch_with_costs(depth, window) : branch(depth, window);
         d_slots = groups() * window * lanes;
-        d_children = d_alive * window;
-        const float limit = limit_for_width(best, best + margin);
+        const width_cut cut{
+            d_child_metrics, d_slots, d_state.width, d_state.slack, d_state.keys[0]
+        };
+        const float limit =
+            d_alive * window <= cut.width ? best + margin : cut.limit(best, best + margin);
         keep(depth, limit);
         return limit;
     }
@@ -313,84 +212,6 @@ private:
             }
         }
         return hn::GetLane(hn::MinOfLanes(d, best));
-    }
-
-    HWY_INLINE int count_within(float limit) const
-    {
-        const float* children = d_child_metrics;
-        std::size_t count = 0;
-        for (int i = 0; i < d_slots; i += lanes)
-            count += hn::CountTrue(d, hn::Le(hn::Load(d, children + i), hn::Set(d, limit)));
-        return static_cast<int>(count);
-    }
-
-    /// A limit that nearly fills the width, to a 64th of the range. Counting bytes, four ways at
-    /// a time, it takes no branch that could be mispredicted.
-    HWY_INLINE float guess_limit(float low, float high) const
-    {
-#if HWY_TARGET == HWY_SCALAR
-        return (low + high) / 2;
-#else
-        constexpr int cells = 64;
-        const hn::Repartition<std::int8_t, decltype(di)> bytes;
-        const auto scale = hn::Set(d, cells / (high - low));
-        const auto cell_of = [&](int slot) HWY_ATTR {
-            const auto above = hn::Sub(hn::Load(d, d_child_metrics + slot), hn::Set(d, low));
-            const auto cell =
-                hn::Min(hn::MulAdd(above, scale, hn::Set(d, rounder)), hn::Set(d, rounder + cells));
-            return hn::And(hn::BitCast(di, cell), hn::Set(di, 255));
-        };
-        std::int32_t* const keys = d_state.keys[0];
-        int used = 0;
-        for (int slot = 0; slot < d_slots; used += lanes) {
-            auto packed = hn::Set(di, cells * 0x01010101);
-            for (const int end = std::min(d_slots, slot + 4 * lanes); slot < end; slot += lanes)
-                packed = hn::Or(hn::ShiftLeft<8>(packed), cell_of(slot));
-            hn::Store(packed, di, keys + used);
-        }
-        int taken = 0; // so many cells fit
-        for (int step = cells / 4; step > 0; step /= 4) {
-            std::size_t counts[3] = {};
-            for (int i = 0; i < used; i += lanes)
-                for (int way = 0; way < 3; ++way)
-                    counts[way] += hn::CountTrue(
-                        bytes,
-                        hn::Lt(hn::BitCast(bytes, hn::Load(di, keys + i)),
-                               hn::Set(bytes, static_cast<std::int8_t>(taken + (way + 1) * step))));
-            for (const std::size_t count : counts)
-                taken += step * static_cast<int>(static_cast<int>(count) <= d_state.width);
-        }
-        return low + (high - low) / cells * std::max(0.0F, static_cast<float>(taken) - 0.51F);
-#endif
-    }
-
-    /// The highest limit, up to `high`, that leaves no more paths than the width: a search for
-    /// the threshold is much cheaper than a sort.
-    HWY_INLINE float limit_for_width(float low, float high) const
-    {
-        const int width = d_state.width;
-        int high_count = d_children <= width ? 0 : count_within(high);
-        if (high_count <= width)
-            return high;
-        int low_count = 1;
-        float middle = guess_limit(low, high);
-        for (int attempt = 1; attempt <= 32; ++attempt) {
-            const int count = count_within(middle);
-            if (HWY_LIKELY(count <= width && count >= width - d_state.slack))
-                return middle;
-            (count < width ? low : high) = middle;
-            (count < width ? low_count : high_count) = count;
-            // Counts grow about as the square of the limit; halving guards the cases that do not.
-            const float aim = std::sqrt(static_cast<float>(width) + 0.5F -
-                                        0.5F * static_cast<float>(d_state.slack));
-            const float low_root = std::sqrt(static_cast<float>(low_count));
-            const float share =
-                attempt % 4 == 3
-                    ? 0.5F
-                    : (aim - low_root) / (std::sqrt(static_cast<float>(high_count)) - low_root);
-            middle = low + (high - low) * share;
-        }
-        return low;
     }
 
     HWY_INLINE void keep(int depth, float limit)
@@ -483,7 +304,6 @@ private:
     std::int32_t* d_child_names = nullptr;
     int d_alive = 1;
     int d_slots = 0;
-    int d_children = 0;
 };
 
 search_result search_beam(const search_tree& tree, const float* means, beam& state, float* levels)
