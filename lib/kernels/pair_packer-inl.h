@@ -43,8 +43,8 @@ HWY_INLINE hn::Vec<Integers> selected_first(D d, hn::Mask<D> selected)
     }
 }
 
-/// Collects up to `capacity` selected pairs of a value and a name. It stores whole, aligned
-/// vectors only: a load that spans two stores stalls until all earlier stores have been written.
+/// Collects up to `capacity` selected pairs of a value and a name. It merges them into whole,
+/// aligned vectors: a load that spans two stores stalls until all earlier stores have been written.
 /// If `Single`, the capacity is at most one vector.
 template <bool Single>
 class pair_packer
@@ -52,6 +52,8 @@ class pair_packer
     static constexpr hn::ScalableTag<float> d{};
     static constexpr hn::RebindToSigned<hn::ScalableTag<float>> di{};
     static constexpr int lanes = static_cast<int>(hn::MaxLanes(d));
+    /// Over many short vectors, merging costs more than that stall.
+    static constexpr bool overlapping = !Single && lanes <= 8;
     using values = hn::Vec<hn::ScalableTag<float>>;
     using names = hn::Vec<hn::RebindToSigned<hn::ScalableTag<float>>>;
 
@@ -70,10 +72,36 @@ public:
     {
         const int added =
             std::min(d_capacity - d_count, static_cast<int>(hn::CountTrue(d, selected)));
+        if constexpr (overlapping) {
+            const auto order = selected_first(d, selected);
+            hn::StoreU(hn::TableLookupLanes(value, hn::IndicesFromVec(d, order)),
+                       d,
+                       d_values_out + d_count);
+            hn::StoreU(hn::TableLookupLanes(name, hn::IndicesFromVec(di, order)),
+                       di,
+                       d_names_out + d_count);
+        } else {
+            merge(value, name, selected_first(d, selected), added);
+        }
+        d_count += added;
+    }
+
+    /// Stores the last vector, and returns the number of pairs.
+    HWY_INLINE int finish() const
+    {
+        if constexpr (!overlapping) {
+            hn::Store(d_values, d, d_values_out + stored());
+            hn::Store(d_names, di, d_names_out + stored());
+        }
+        return d_count;
+    }
+
+private:
+    HWY_INLINE void merge(values value, names name, names selected, int added)
+    {
         const auto place = hn::Sub(hn::Iota(di, 0), hn::Set(di, d_count - stored()));
-        const auto order =
-            hn::TableLookupLanes(selected_first(d, selected),
-                                 hn::IndicesFromVec(di, hn::And(place, hn::Set(di, lanes - 1))));
+        const auto order = hn::TableLookupLanes(
+            selected, hn::IndicesFromVec(di, hn::And(place, hn::Set(di, lanes - 1))));
         value = hn::TableLookupLanes(value, hn::IndicesFromVec(d, order));
         name = hn::TableLookupLanes(name, hn::IndicesFromVec(di, order));
         const auto take = [&](auto mask) HWY_ATTR {
@@ -86,18 +114,8 @@ public:
             // What did not fit has wrapped around, and starts the next vector.
             take(hn::Lt(place, hn::Set(di, added - lanes)));
         }
-        d_count += added;
     }
 
-    /// Stores the last vector, and returns the number of pairs.
-    HWY_INLINE int finish() const
-    {
-        hn::Store(d_values, d, d_values_out + stored());
-        hn::Store(d_names, di, d_names_out + stored());
-        return d_count;
-    }
-
-private:
     HWY_INLINE int stored() const { return Single ? 0 : d_count & -lanes; }
 
     values d_values;
