@@ -108,10 +108,10 @@ HWY_INLINE void eliminate(normal_equations<T>& system, int first)
     const hn::ScalableTag<T> d;
     constexpr int terms = 2 * pivots;
     const std::ptrdiff_t stride = Stride > 0 ? Stride : system.covariance.stride();
-    const int size = system.size;
+    const int rows = system.covariance.rows();
     T* const entries = system.covariance[0];
     T* const factors = system.scratch[0];
-    for (std::ptrdiff_t row = 0; row < size; ++row)
+    for (std::ptrdiff_t row = 0; row < rows; ++row)
         hwy::CopyBytes<terms * sizeof(T)>(entries + row * stride + std::ptrdiff_t{ 2 } * first,
                                           factors + row * terms);
     for (int column = 0; column < stride; column += lane_count<T>) {
@@ -121,14 +121,23 @@ HWY_INLINE void eliminate(normal_equations<T>& system, int first)
             basis[p] = hn::Load(d, entries + (first + p / 2) * stride + column);
             basis[p + 1] = load_turned(entries + (first + p / 2) * stride, column);
         }
-        for (std::ptrdiff_t row = first == 0 ? pivots : 0; row < size;
-             row += row + 1 == first ? 1 + pivots : 1) {
+        // A block's rows go side by side, as each is one long chain of sums.
+        for (std::ptrdiff_t row = 0; row < rows; row += pivots) {
+            if (row == first)
+                continue;
             T* const entry = entries + row * stride + column;
             const T* const factor = factors + row * terms;
-            auto value = hn::IfThenZeroElse(in_block, hn::Load(d, entry));
-            for (int p = 0; p < terms; ++p)
-                value = hn::NegMulAdd(hn::Set(d, factor[p]), basis[p], value);
-            hn::Store(value, d, entry);
+            lanes_of<T> values[pivots];
+            for (int r = 0; r < pivots; ++r)
+                values[r] = hn::IfThenZeroElse(in_block, hn::Load(d, entry + r * stride));
+#pragma GCC unroll 32
+            for (int i = 0; i < terms * pivots; ++i) {
+                const int p = i / pivots;
+                const int r = i % pivots;
+                values[r] = hn::NegMulAdd(hn::Set(d, factor[r * terms + p]), basis[p], values[r]);
+            }
+            for (int r = 0; r < pivots; ++r)
+                hn::Store(values[r], d, entry + r * stride);
         }
     }
 }
