@@ -43,21 +43,34 @@ HWY_INLINE hn::Vec<decltype(d)> turned(hn::Vec<decltype(d)> values)
 #endif
 }
 
+template <int Vectors, typename T>
+HWY_INLINE void add_repeat_vectors(const T* samples, const weighted_repeats& sum, sample* out)
+{
+    const float* weights = parts(sum.weights);
+    hn::Vec<decltype(d)> by_real[Vectors];
+    hn::Vec<decltype(d)> by_imag[Vectors];
+    for (int v = 0; v < Vectors; ++v)
+        by_real[v] = by_imag[v] = hn::Zero(d);
+    for (std::ptrdiff_t r = 0; r < sum.repeats; ++r)
+        for (std::ptrdiff_t v = 0; v < Vectors; ++v) {
+            const auto values = load(samples + 2 * (r * sum.stride + v * width));
+            by_real[v] = hn::MulAdd(values, hn::Set(d, weights[2 * r]), by_real[v]);
+            by_imag[v] = hn::MulAdd(values, hn::Set(d, weights[2 * r + 1]), by_imag[v]);
+        }
+#pragma GCC unroll 4
+    for (std::ptrdiff_t v = 0; v < Vectors; ++v)
+        hn::StoreU(hn::Add(by_real[v], turned(by_imag[v])), d, parts(out + v * width));
+}
+
 template <typename T>
 HWY_INLINE void add_repeats_of(const T* samples, const weighted_repeats sum, sample* out)
 {
-    const float* weights = parts(sum.weights);
+    constexpr int tile = 4 * width;
     std::ptrdiff_t i = 0;
-    for (; width > 0 && i + width <= sum.length; i += width) {
-        auto by_real = hn::Zero(d);
-        auto by_imag = hn::Zero(d);
-        for (std::ptrdiff_t r = 0; r < sum.repeats; ++r) {
-            const auto values = load(samples + 2 * (r * sum.stride + i));
-            by_real = hn::MulAdd(values, hn::Set(d, weights[2 * r]), by_real);
-            by_imag = hn::MulAdd(values, hn::Set(d, weights[2 * r + 1]), by_imag);
-        }
-        hn::StoreU(hn::Add(by_real, turned(by_imag)), d, parts(out + i));
-    }
+    for (; width > 0 && i + tile <= sum.length; i += tile)
+        add_repeat_vectors<4>(samples + 2 * i, sum, out + i);
+    for (; width > 0 && i + width <= sum.length; i += width)
+        add_repeat_vectors<1>(samples + 2 * i, sum, out + i);
     for (; i < sum.length; ++i) {
         sample total;
         for (std::ptrdiff_t r = 0; r < sum.repeats; ++r) {
