@@ -32,7 +32,7 @@ class FitSample:
     ) -> None:
         """`H` is [F, R, U] and `y` is [F, S, R]."""
         usable = np.isfinite(H).all(axis=(1, 2)) & np.isfinite(y).all(axis=(1, 2))
-        usable &= H.any(axis=(1, 2)) & y.any(axis=2).all(axis=1)
+        usable &= H.any(axis=(1, 2)) & np.all(y.any(axis=2), axis=1)
         self._H, self._y = H[usable].astype(complex), y[usable].astype(complex)
         self._users = constellations_of(modulation)
         self.power, self._outside = 0.0, 0.0
