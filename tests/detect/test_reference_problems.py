@@ -8,21 +8,24 @@ from gnuradio import langevin
 
 # The most that fast and accurate may err, set from independent prototypes on the same draws.
 LIMITS = {
-    "iid-11": (8.0e-2, 7.8e-2),
-    "iid-16": (1.7e-4, 1.55e-4),
-    "kron-16": (4.2e-3, 3.4e-3),
-    "kron-18": (1.1e-4, 8e-5),
-    "kron-64qam": (1.7e-3, 1.25e-3),
-    "quadriga": (8e-4, 1e-4),
-    "uma": (6e-4, 5.2e-4),
-    "square": (2.4e-4, 1.3e-4),
-    "renew": (1.2e-4, 1.05e-4),
+    "iid-11": (7.8e-2, 7.7e-2),
+    "iid-16": (1.6e-4, 1.55e-4),
+    "kron-16": (3.3e-3, 3.15e-3),
+    "kron-18": (8.5e-5, 8e-5),
+    "kron-64qam": (1.25e-3, 1.2e-3),
+    "quadriga": (1e-4, 1e-4),
+    "uma": (5.2e-4, 5.2e-4),
+    "square": (2e-4, 1.3e-4),
+    "renew": (1.05e-4, 1.05e-4),
 }
 
 
 @pytest.fixture(scope="module")
 def scenarios(test_data):
-    return runpy.run_path(str(test_data.parent / "tools/scenarios.py"))["SCENARIOS"]
+    generator = test_data.parent / "tools/scenarios.py"
+    if not generator.exists():
+        pytest.skip("the outside data comes without its generator of problems")
+    return runpy.run_path(str(generator))["SCENARIOS"]
 
 
 @pytest.mark.parametrize("name", LIMITS)
