@@ -203,7 +203,7 @@ class PacketScore:
             detector |= {
                 "packets_ok": int(good.sum()),
                 "per": _ratio(total - good.sum(), total),
-                "user_per": list(map(_ratio, (self._sent - good).tolist(), self._sent.tolist())),
+                "user_per": list(map(_ratio, self._sent - good, map(int, self._sent))),
             }
 
 
