@@ -3,6 +3,7 @@
 
 #include "blocks/detecting_block.h"
 #include "blocks/statistics_message.h"
+#include "detect/counters.h"
 
 #include <gnuradio/io_signature.h>
 

@@ -2,6 +2,7 @@
 #include "blocks/report_message.h"
 
 #include "blocks/statistics_message.h"
+#include "detect/counters.h"
 
 namespace gr::langevin {
 namespace {

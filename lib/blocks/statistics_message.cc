@@ -1,28 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/statistics_message.h"
 
-#include <initializer_list>
+#include "detect/counters.h"
 
 namespace gr::langevin {
-namespace {
-
-struct counter {
-    const char* name;
-    std::int64_t statistics::* field;
-};
-
-constexpr std::initializer_list<counter> counters{
-    { "vectors", &statistics::vectors },
-    { "invalid", &statistics::invalid },
-    { "settled_linear", &statistics::settled_linear },
-    { "settled_tree", &statistics::settled_tree },
-    { "settled_langevin", &statistics::settled_langevin },
-    { "unfinished", &statistics::unfinished },
-    { "trajectory_steps", &statistics::trajectory_steps },
-    { "misfit", &statistics::misfit },
-};
-
-} // namespace
 
 pmt::pmt_t integers(const std::vector<std::int64_t>& values)
 {
@@ -39,13 +20,6 @@ pmt::pmt_t statistics_message(const statistics& counts)
     for (const auto& [name, field] : counters)
         put(message, name, pmt::from_long(counts.*field));
     return message;
-}
-
-void accumulate(statistics& totals, const statistics& frame)
-{
-    for (const auto& entry : counters)
-        totals.*entry.field += frame.*entry.field;
-    totals.noise_var = frame.noise_var;
 }
 
 } // namespace gr::langevin

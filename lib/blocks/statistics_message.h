@@ -16,7 +16,4 @@ pmt::pmt_t integers(const std::vector<std::int64_t>& values);
 
 pmt::pmt_t statistics_message(const statistics& counts);
 
-/// Adds the counts of `frame` to `totals`, and replaces its noise variance.
-void accumulate(statistics& totals, const statistics& frame);
-
 } // namespace gr::langevin

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/detection_engine.h"
 
+#include "detect/counters.h"
 #include "detect/work_budget.h"
 #include "support/require.h"
 
@@ -141,7 +142,7 @@ statistics detection_engine::detect(const channel_source& source,
         worker(thread).detect(
             job, first, static_cast<int>(std::min<std::int64_t>(together, channels - first)));
     };
-    d_pool.for_each((channels + together - 1) / together, std::cref(detect_group));
+    d_pool.for_each((channels + together - 1) / together, detect_group);
     const std::int64_t left_waiting = d_settings.budget > 0 ? spend_budget(job) : 0;
 
     statistics total = counted();
@@ -189,13 +190,7 @@ statistics detection_engine::counted() const
     statistics total;
     for (const auto& each : d_workers)
         if (each)
-            for (const auto count : { &statistics::settled_linear,
-                                      &statistics::settled_tree,
-                                      &statistics::settled_langevin,
-                                      &statistics::unfinished,
-                                      &statistics::trajectory_steps,
-                                      &statistics::misfit })
-                total.*count += each->counts.*count;
+            accumulate(total, each->counts);
     return total;
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/impulsive_detection.h"
 
+#include "detect/counters.h"
+#include "modulation/point_scales.h"
 #include "noise/impulses.h"
 #include "support/require.h"
 
@@ -22,19 +24,6 @@ template <typename T>
 T* advanced(T* values, std::int64_t count)
 {
     return values == nullptr ? nullptr : values + count;
-}
-
-void add_counts(statistics& total, const statistics& part)
-{
-    for (const auto count : { &statistics::vectors,
-                              &statistics::invalid,
-                              &statistics::settled_linear,
-                              &statistics::settled_tree,
-                              &statistics::settled_langevin,
-                              &statistics::unfinished,
-                              &statistics::misfit,
-                              &statistics::trajectory_steps })
-        total.*count += part.*count;
 }
 
 class impulsive_frame
@@ -85,7 +74,7 @@ public:
             std::max<std::int64_t>(1, batch_values / (std::int64_t{ d_antennas } * d_users));
         statistics total;
         for (std::int64_t first = 0; first < d_vectors; first += batch)
-            add_counts(total,
+            accumulate(total,
                        detect_batch(first, std::min(batch, d_vectors - first), factors, noise));
         total.noise_var = noise.mean();
         return total;
@@ -99,19 +88,11 @@ private:
         return d_input.channel + index * d_antennas * d_users;
     }
 
-    std::vector<sample> for_unit_energy(const sample* channel) const
-    {
-        std::vector<sample> scaled;
-        for (int antenna = 0; antenna < d_antennas; ++antenna)
-            for (const auto& user : d_white.settings().constellations)
-                scaled.push_back(user.scale() * *channel++);
-        return scaled;
-    }
-
     /// A factor per sample, in the frame's order.
     std::vector<float> weigh(const impulse_mixture& noise) const
     {
         std::vector<float> factors(d_vectors * d_antennas, 1);
+        point_scales scales(d_white.settings().constellations);
         for (std::int64_t k = 0; k < d_input.num_channels; ++k) {
             std::optional<impulse_locator> locator;
             for (std::int64_t s = 0; s < d_input.num_symbols; ++s) {
@@ -121,7 +102,7 @@ private:
                     continue;
                 if (!locator)
                     locator.emplace(
-                        for_unit_energy(channel_of(v)).data(), d_antennas, d_users, noise);
+                        scales.absorb(channel_of(v), d_antennas), d_antennas, d_users, noise);
                 locator->weigh(d_input.received + v * d_antennas, &factors[v * d_antennas]);
             }
         }

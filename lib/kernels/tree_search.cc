@@ -115,6 +115,18 @@ private:
         return hn::Load(d, means + group * d_group_step + std::ptrdiff_t{ depth } * lanes);
     }
 
+    struct path_group {
+        floats mean, metric;
+    };
+
+    /// Lanes without a path get a metric that never survives.
+    HWY_INLINE path_group paths_at(int first, int depth) const
+    {
+        const auto present = hn::FirstN(d, d_alive - first);
+        return { hn::IfThenElseZero(present, mean_of(first / lanes, depth)),
+                 hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never)) };
+    }
+
     HWY_INLINE bool opens_pair(int depth) const { return d_tree.paired && depth % 2 == 0; }
 
     HWY_INLINE int groups() const { return Narrow ? 1 : (d_alive + lanes - 1) / lanes; }
@@ -160,10 +172,7 @@ private:
         auto best = hn::Set(d, never);
         int count = 0;
         for (int first = 0; first < groups() * lanes; first += lanes) {
-            const auto present = hn::FirstN(d, d_alive - first);
-            const auto mean = hn::IfThenElseZero(present, mean_of(first / lanes, depth));
-            const auto so_far =
-                hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
+            const auto [mean, so_far] = paths_at(first, depth);
             const auto centred =
                 hn::MulAdd(mean, metric.half_unbias, hn::Mul(last_start, hn::Set(d, 0.5F)));
             // In this form a NaN becomes 0 on every target.
@@ -194,10 +203,7 @@ private:
         auto best = hn::Set(d, never);
         int count = 0;
         for (int first = 0; first < groups() * lanes; first += lanes) {
-            const auto present = hn::FirstN(d, d_alive - first);
-            const auto mean = hn::IfThenElseZero(present, mean_of(first / lanes, depth));
-            const auto so_far =
-                hn::IfThenElse(present, hn::Load(d, d_metrics + first), hn::Set(d, never));
+            const auto [mean, so_far] = paths_at(first, depth);
             const auto name = hn::ShiftLeft<4>(hn::Iota(di, first));
             for (int child = 0; child < window; ++child, count += lanes) {
                 const auto surprise =

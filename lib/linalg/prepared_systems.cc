@@ -28,7 +28,7 @@ void prepared_systems::solve(thread_pool& pool, bool inverted)
               inverted,
               d_spaces[thread]);
     };
-    pool.for_each((blocks + together - 1) / together, std::cref(solve_group));
+    pool.for_each((blocks + together - 1) / together, solve_group);
 }
 
 void prepared_systems::solve(std::int64_t first, int count, bool inverted, work_space& space)

@@ -4,8 +4,8 @@
 
 #include <gnuradio/langevin/constellation.h>
 
+#include <algorithm>
 #include <cmath>
-#include <map>
 
 namespace gr::langevin {
 namespace {
@@ -44,13 +44,11 @@ int even_bits(int label)
 
 constellation::constellation(const std::string& name, const std::string& labelling)
 {
-    static const std::map<std::string, grid> grids{ { "bpsk", { 2, 1 } },
-                                                    { "qpsk", { 2, 2 } },
-                                                    { "16qam", { 4, 4 } },
-                                                    { "64qam", { 8, 8 } },
-                                                    { "256qam", { 16, 16 } } };
-    const auto found = grids.find(name);
-    require(found != grids.end(),
+    const auto* const found =
+        std::find_if(std::begin(named_grids), std::end(named_grids), [&](const named_grid& each) {
+            return name == each.name;
+        });
+    require(found != std::end(named_grids),
             "unknown modulation '",
             name,
             "': use bpsk, qpsk, 16qam, 64qam or 256qam");
@@ -64,7 +62,7 @@ constellation::constellation(const std::string& name, const std::string& labelli
             "the bpsk of labelling nr lies on a diagonal: use labelling gray, and multiply that "
             "user's channel by -(1 + j) / sqrt(2)");
 
-    const grid& shape = found->second;
+    const grid& shape = found->shape;
     for (int label = 0; label < shape.real_levels * shape.imag_levels; ++label) {
         const int real = alternating ? even_bits(label >> 1) : label / shape.imag_levels;
         const int imag = alternating ? even_bits(label) : label % shape.imag_levels;

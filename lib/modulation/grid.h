@@ -20,6 +20,16 @@ struct grid {
     std::complex<float> point(int real_position, int imag_position) const;
 };
 
+struct named_grid {
+    const char* name;
+    grid shape;
+};
+inline constexpr named_grid named_grids[] = { { "bpsk", { 2, 1 } },
+                                              { "qpsk", { 2, 2 } },
+                                              { "16qam", { 4, 4 } },
+                                              { "64qam", { 8, 8 } },
+                                              { "256qam", { 16, 16 } } };
+
 struct placement {
     grid shape;
     std::vector<std::pair<int, int>> positions; ///< of each point

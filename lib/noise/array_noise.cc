@@ -22,6 +22,12 @@ double chance_eigenvalue(double antennas, double count)
 
 } // namespace
 
+int array_noise::live_antennas() const
+{
+    return static_cast<int>(
+        std::count_if(variances.begin(), variances.end(), [](float each) { return each > 0; }));
+}
+
 float array_noise::total(int antenna) const
 {
     float sum = variances[antenna];

@@ -19,6 +19,7 @@ struct array_noise {
 
     int rank() const { return static_cast<int>(emphasis.size()); }
     void clear_sources() { emphasis.clear(); }
+    int live_antennas() const;
     /// What one antenna hears of both kinds.
     float total(int antenna) const;
     /// The sources' power over the antennas' own noise, as a mean over the antennas.

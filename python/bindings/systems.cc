@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/fitted_constants.h"
 #include "detect/system_detector.h"
+#include "frame_of.h"
 #include "support/require.h"
 
 #include <pybind11/complex.h>
@@ -17,10 +18,6 @@ namespace py = pybind11;
 using namespace gr::langevin;
 
 namespace {
-
-template <typename T>
-using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-using samples = array<std::complex<float>>;
 
 template <typename T>
 void copy_sized(const char* name,

@@ -13,16 +13,6 @@ constexpr std::size_t most_symbols = 256;
 constexpr double decisive_lead = 20;
 constexpr double least_lead_per_symbol = 0.06;
 
-struct named_grid {
-    const char* name;
-    grid shape;
-};
-constexpr named_grid candidates[] = { { "bpsk", { 2, 1 } },
-                                      { "qpsk", { 2, 2 } },
-                                      { "16qam", { 4, 4 } },
-                                      { "64qam", { 8, 8 } },
-                                      { "256qam", { 16, 16 } } };
-
 struct noisy_point {
     sample value;
     float variance;
@@ -88,7 +78,7 @@ const char* likelier_modulation(const frame_beliefs& beliefs, int user)
         log_likelihood(points, stated) +
         std::max(decisive_lead, least_lead_per_symbol * static_cast<double>(points.size()));
     const char* name = nullptr;
-    for (const named_grid& other : candidates) {
+    for (const named_grid& other : named_grids) {
         if (other.shape.real_levels == stated.real_levels &&
             other.shape.imag_levels == stated.imag_levels)
             continue;

@@ -158,9 +158,7 @@ void idle_survey::measure(frame_samples& samples, array_noise& interference)
     views::scale_rows(d_work, d_energies.data(), d_work);
     source_finder::fit(d_work, d_gathered, interference);
 
-    const auto live = std::count_if(interference.variances.begin(),
-                                    interference.variances.end(),
-                                    [](float variance) { return variance > 0; });
+    const int live = interference.live_antennas();
     for (int source = 0; source < interference.rank(); ++source) {
         float power = 0;
         for (int antenna = 0; antenna < d_shape.antennas; ++antenna)

@@ -25,7 +25,6 @@ equalizer::equalizer(const frame_systems& systems, frame_beliefs& beliefs, threa
                               &work.gain,
                               &work.noise,
                               &work.doubt,
-                              &work.mean_noise,
                               &work.mean_power,
                               &work.pull })
             values->resize(beliefs.users);

@@ -34,7 +34,7 @@ private:
     struct workspace {
         views::store prior_mean, unexplained, square;
         std::vector<float> prior_variance, precision, gain, noise;
-        std::vector<float> doubt, mean_noise, mean_power, pull;
+        std::vector<float> doubt, mean_power, pull;
         inversion_space inversion;
     };
 

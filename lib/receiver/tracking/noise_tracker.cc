@@ -160,9 +160,7 @@ double noise_tracker::fit_variances(const resource_grid& grid, const link_model&
 void noise_tracker::emphasise_tones(const link_model& link)
 {
     const int antennas = link.antennas;
-    const auto live = std::count_if(
-        d_fitted.variances.begin(), d_fitted.variances.end(), [](float each) { return each > 0; });
-    if (live - d_fitted.rank() < link.present_users())
+    if (d_fitted.live_antennas() - d_fitted.rank() < link.present_users())
         return;
     d_white.shape(antennas, 1);
     for (int source = 0; source < d_fitted.rank(); ++source) {

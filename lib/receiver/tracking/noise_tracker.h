@@ -52,7 +52,6 @@ private:
     views::store d_white;
     source_finder d_finder;
     array_noise d_fitted;
-    array_whitening d_whitening;
 };
 
 } // namespace gr::langevin

@@ -69,8 +69,7 @@ def measure(
 
 
 def _uncoded(contender: Contender, coding: Coding | None) -> Contender:
-    options = {k: v for k, v in contender.options.items() if k != "passes" or not coding}
-    return dataclasses.replace(contender, options=options)
+    return contender.uncoded() if coding else contender
 
 
 def cells(row: dict[str, Any]) -> dict[str, str]:

@@ -13,6 +13,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .._blocks.guarded import WORK_DONE
 from .._constellation import UserModulation, constellations_of
 from .._text import printable
 from ..coding import PacketFormat
@@ -21,7 +22,6 @@ from ._transmit import modulate
 
 _PORT = pmt.intern("packets")
 _MOST_QUEUED = 1 << 16
-_WORK_DONE = -1
 
 
 class uplink_client(gr.sync_block):
@@ -87,7 +87,7 @@ class uplink_client(gr.sync_block):
             return count
         except Exception as error:  # It would leave the flowgraph hanging.
             gr.logger(self.alias()).error(printable(f"the stream ends: {error!r}"))
-            return _WORK_DONE
+            return WORK_DONE
 
     def _enqueue(self, pdu: Any) -> None:
         try:

@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import re
 import time
 from dataclasses import dataclass
@@ -38,8 +37,7 @@ def make_receiver(
 ) -> Receiver:
     if contender.noise != 1:
         raise ValueError(f"detector {contender.name}: the receiver measures the noise itself")
-    changes = dict(contender.options)
-    options = {"passes": changes.pop("passes")} if "passes" in changes else {}
+    options = {"passes": contender.options["passes"]} if "passes" in contender.options else {}
     with contender._blamed():
         return Receiver(
             frames.layout,
@@ -49,7 +47,7 @@ def make_receiver(
             threads=threads,
             packets=frames.packets,
             **options,
-            **dataclasses.replace(contender, options=changes)._detector_options(),
+            **contender.uncoded()._detector_options(),
         )
 
 

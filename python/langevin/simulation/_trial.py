@@ -74,22 +74,25 @@ class Contender:
                 *size, modulation=link.modulations(), threads=threads, seed=seed, **options
             )
 
+    def uncoded(self) -> Contender:
+        """Without the option that belongs to the decoding loop."""
+        options = {key: value for key, value in self.options.items() if key != "passes"}
+        return dataclasses.replace(self, options=options)
+
     def make_receiver(
         self, link: Link, coding: Coding, seed: int = 0, threads: int = 1
     ) -> Callable[[np.ndarray, np.ndarray], Received]:
         """What decodes the H and y of one frame."""
-        changes = dict(self.options)
-        passes = changes.pop("passes", DEFAULT_PASSES)
         with self._blamed():
             receiver: Callable[[np.ndarray, np.ndarray], Received] = functools.partial(
                 receive,
                 noise_var=self.noise_var(link),
                 code=coding.code(link.modulation),
                 modulation=coding.constellation(link.modulation),
-                passes=passes,
+                passes=self.options.get("passes", DEFAULT_PASSES),
                 threads=threads,
                 seed=seed,
-                **dataclasses.replace(self, options=changes)._detector_options(),
+                **self.uncoded()._detector_options(),
             )
             antennas, users = link.channels.antennas, link.channels.users
             receiver(np.empty((0, antennas, users)), np.empty((0, 1, antennas)))  # checks them
