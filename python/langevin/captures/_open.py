@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recognises a file by its content, opens it, and applies the user's choices."""
 
-import os
 from collections.abc import Container, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -17,8 +16,9 @@ from ._capture import Capture, Progress
 from ._errors import file_size, reading
 from ._estimates import estimate_modulation
 from ._recording import Recording
+from ._samples import as_paths, open_samples
 from ._sounder import SounderCapture
-from ._stream import Layout, StreamCapture, layout_from, open_sample_files
+from ._stream import Layout, StreamCapture, layout_from
 from ._trace_file import TraceFile
 from ._truth import Truth, read_npy_truth
 from ._variables import Matlab73Variables, NpzVariables, Variables
@@ -58,7 +58,7 @@ def open_capture(
         channels: How many antennas are interleaved in each raw file.
         on_progress: Is told the samples searched so far, and their total, for such files.
     """
-    files = _as_paths(paths)
+    files = as_paths(paths)
     if not files:
         raise ValueError("no capture file was given")
     capture: Capture
@@ -66,7 +66,7 @@ def open_capture(
         if is_stream(files[0], layout is not None):
             _check_no_cell(cell)
             frame_layout = layout_from(layout)
-            capture = StreamCapture(open_sample_files(files, sample_type, channels), frame_layout)
+            capture = StreamCapture(open_samples(files, sample_type, channels), frame_layout)
         elif layout is not None or sample_type or channels != 1:
             open_variables(files[0])
             raise ValueError(
@@ -88,7 +88,7 @@ def open_capture(
         capture._fit_modulation()
         if frames is not None:
             _choose_frames(capture, frames)
-        if truth_files := _as_paths(truth):
+        if truth_files := as_paths(truth):
             capture.truth = _given_truth(capture, truth_files)
             capture._reference()  # Refuses a truth of another modulation.
         else:
@@ -116,7 +116,7 @@ def group_parts(
     groups: list[list[Path]] = []
     unfinished: dict[object, tuple[list[Path], set[int]]] = {}
     recordings = set()
-    for path in map(_sigmf.described_by, _as_paths(paths)):
+    for path in map(_sigmf.described_by, as_paths(paths)):
         if path in recordings:
             continue  # A wildcard names both files of a pair.
         if _sigmf.is_sigmf(path):
@@ -186,12 +186,6 @@ def open_format(paths: Sequence[Path], users: int | None = None, cell: int = 0) 
         capture = AgoraCapture(files, cell) if files[0].is_agora else SounderCapture(files, cell)
         on_failure.pop_all()
     return capture
-
-
-def _as_paths(paths: PathLike | Sequence[PathLike]) -> list[Path]:
-    if isinstance(paths, str | os.PathLike):
-        return [Path(paths)] if os.fspath(paths) else []
-    return [Path(path) for path in paths]
 
 
 def _choose_antennas(

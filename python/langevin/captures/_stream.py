@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Continuous recordings, SigMF or raw. One pass through the synchroniser finds their frames."""
 
-import bisect
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -11,10 +10,11 @@ from .._files import PathLike
 from .._load import load_radio
 from ..receiver import FrameLayout
 from ..receiver._layout_file import schedule_of
-from . import _limits, _sigmf
+from . import _limits
 from ._capture import Capture, Progress
 from ._mirror import MIRRORED, looks_mirrored, swap_iq
-from ._sample_file import SampleFile, open_raw
+from ._sample_file import SampleFile
+from ._samples import Samples
 
 Layout = FrameLayout | PathLike
 # The synchroniser listens to only a few antennas anyway.
@@ -36,40 +36,26 @@ def layout_from(given: Layout | None) -> FrameLayout:
     return FrameLayout.load(given)
 
 
-def open_sample_files(
-    paths: Sequence[Path], sample_type: str | None, channels: int
-) -> list[SampleFile]:
-    files = []
-    for path in dict.fromkeys(map(_sigmf.described_by, paths)):
-        is_sigmf = _sigmf.is_sigmf(path)
-        files += _sigmf.open_sigmf(path) if is_sigmf else [open_raw(path, sample_type, channels)]
-    return files
-
-
 class StreamCapture(Capture):
     """Frame f is the f-th that was found."""
 
     labelling = "gray"
     layout: FrameLayout
 
-    def __init__(self, files: Sequence[SampleFile], layout: FrameLayout) -> None:
-        self._files = files
-        self._columns = [(file, column) for file in files for column in range(file.channels)]
-        paths = [*(file.named for file in files), *(file.path for file in files)]
-        super().__init__(list(dict.fromkeys(paths)), range(len(self._columns)))
-        self.format = "SigMF" if files[0].is_sigmf else "raw samples"
+    def __init__(self, samples: Samples, layout: FrameLayout) -> None:
+        super().__init__(samples.paths, range(samples.num_antennas))
+        self._samples, files = samples, samples.files
+        self.format, self._suspicion = samples.format, samples.doubt
         self.sample_type = "sc16" if all(file.fits_int16 for file in files) else "fc32"
-        _limits.check_count("antennas", self.num_antennas, _limits.MAX_ANTENNAS)
         frame_bytes = 8 * layout.num_slots * self.num_antennas * layout.slot_len
         _limits.check_bytes("a frame", frame_bytes, _limits.MAX_FRAME_BYTES)
         if layout.frequency_domain:
             raise ValueError("frames cannot be found in a stream of spectra")
-        if len(rates := {file.sample_rate for file in files} - {None}) > 1:
-            raise ValueError(f"its files have different sample rates: {sorted(rates, key=str)}")
         self._use_layout(layout)
         self._origin = min(layout.slot_times, default=0)
         self._span = max(layout.slot_times, default=0) + layout.slot_len - self._origin
-        self._length = _shorten_gaps(files, layout.frame_len)
+        samples.shorten_gaps(layout.frame_len)
+        self._length = samples.length
         size = sum(path.stat().st_size for path in self.paths)
         _limits.check_backed("its gaps", 4 * self._length * self.num_antennas, size)
         if self._length < self._span - layout.slot_len:
@@ -81,7 +67,6 @@ class StreamCapture(Capture):
                 "they are taken to start together"
             )
         self._mirrored = False
-        self._check_types()
 
     def _locate_frames(self, wanted: int | None, on_progress: Progress) -> None:
         self._starts = self._search(self._length, _FRAMES_PROBED, on_progress)
@@ -128,30 +113,11 @@ class StreamCapture(Capture):
             self._reader(scouts)(time, list(rows))
         return pilots.reshape(-1, layout.slot_len)
 
-    def _check_types(self) -> None:
-        # Other whole numbers, and doubles, can pass for these two.
-        for file in [each for each in self._files if each.datatype[:4] in ("cf32", "ci16")]:
-            if (apparent := file.apparent_datatype()) in (None, file.datatype):
-                continue
-            self._suspicion = (
-                f"{file.path.name} is read as {file.datatype}, but looks like {apparent}"
-            )
-            if str(apparent).startswith("cf"):  # Floats are unmistakable.
-                raise ValueError(self._suspicion)
-
     def _reader(self, antennas: Sequence[int]) -> Callable[[int, Sequence[np.ndarray]], None]:
         """Fills one array per antenna from a time on."""
-        plan: dict[int, tuple[SampleFile, list[int], list[int]]] = {}
-        for row, antenna in enumerate(antennas):
-            file, column = self._columns[antenna]
-            _, columns, rows = plan.setdefault(id(file), (file, [], []))
-            columns.append(column)
-            rows.append(row)
 
         def read(time: int, out: Sequence[np.ndarray]) -> None:
-            pairs = [o.view(np.float32).reshape(-1, 2) if o.dtype.kind == "c" else o for o in out]
-            for file, columns, rows in plan.values():
-                file.read(time, columns, [pairs[row] for row in rows])
+            self._samples.read_into(time, antennas, out)
             for each in out if self._mirrored else ():
                 swap_iq(each)
 
@@ -176,22 +142,3 @@ def describe_files(files: Sequence[SampleFile]) -> dict[str, object]:
     if first.sample_rate:
         facts["sample rate (MHz)"] = first.sample_rate / 1e6
     return {**facts, "notes": "replay needs --layout, which the file does not hold"}
-
-
-def _shorten_gaps(files: Sequence[SampleFile], longest: int) -> int:
-    """Moves the files' segments so that time starts at 0 and no pause of all is longer than
-    `longest` plus what keeps the frames in step. Returns where the last one ends."""
-    times: list[int] = []
-    cuts: list[int] = []
-    end = 0
-    for time, length, _ in sorted(segment for file in files for segment in file.segments):
-        if not times or time - end > longest:
-            cuts.append(cuts[-1] + (time - end - 1) // longest * longest if times else time)
-            times.append(time)
-        end = max(end, time + length)
-    for file in files:
-        file.segments = [
-            each._replace(time=each.time - cuts[bisect.bisect(times, each.time) - 1])
-            for each in file.segments
-        ]
-    return end - cuts[-1]
