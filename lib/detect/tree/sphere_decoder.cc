@@ -100,7 +100,7 @@ private:
             regularised.llt().solve(Eigen::MatrixXd::Identity(d_axes.count, d_axes.count)));
 
         d_lower = Eigen::MatrixXd(gram(d_order, d_order)).llt().matrixL();
-        d_projection = d_channel.transpose()(d_order, Eigen::all);
+        d_projection = d_channel.transpose()(d_order, Eigen::indexing::all);
         d_lower.triangularView<Eigen::Lower>().solveInPlace(d_projection);
     }
 
