@@ -3,7 +3,8 @@
 # that they can reach internals which the shared library does not export.
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS
-    support/*.cc kernels/*.cc linalg/*.cc modulation/*.cc noise/*.cc detect/*.cc coding/*.cc)
+    support/*.cc kernels/*.cc linalg/*.cc modulation/*.cc noise/*.cc detect/*.cc coding/*.cc
+    nr/*.cc)
 add_library(langevin-core OBJECT ${core_sources})
 target_include_directories(langevin-core PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
 target_link_libraries(langevin-core PUBLIC Eigen3::Eigen hwy::hwy Threads::Threads)

@@ -58,8 +58,8 @@ std::shared_ptr<const ldpc_layout> lay_out(int graph, int z, int k, int n, int b
     return code;
 }
 
-/// Sections 5.2.2 and 7.2.2 of the standard.
-std::shared_ptr<const ldpc_layout> choose(int k, int n, int bits_per_symbol)
+/// Graph 0 is the standard's choice at the rate k / n.
+std::shared_ptr<const ldpc_layout> choose(int k, int n, int bits_per_symbol, int graph)
 {
     require_range("bits_per_symbol", bits_per_symbol, 1, 10);
     require_range("k, the information bits of a code block,", k, 12, max_information_bits);
@@ -76,25 +76,26 @@ std::shared_ptr<const ldpc_layout> choose(int k, int n, int bits_per_symbol)
             " is no whole number of symbols of ",
             bits_per_symbol,
             " bits");
-    const double rate = static_cast<double>(k) / n;
-    require(k <= most_information_bits(rate),
-            "k = ",
-            k,
-            " and n = ",
-            n,
-            " fit no code block: at rates up to 1/4, k is at most ",
-            most_information_bits(rate));
-
-    const bool second =
-        k <= 292 || (k <= 3824 && rate <= 0.67) || rate <= highest_rate_of_long_graph_2;
-    const int graph = second ? 2 : 1;
-    int columns = information_columns(graph);
-    if (second && k <= 640)
-        columns = k > 560 ? 9 : k > 192 ? 8 : 6;
-    int z = (k + columns - 1) / columns;
-    while (!is_lifting_size(z))
-        ++z;
-    return lay_out(graph, z, k, n, bits_per_symbol);
+    if (graph == 0) {
+        const double rate = static_cast<double>(k) / n;
+        require(k <= most_information_bits(rate),
+                "k = ",
+                k,
+                " and n = ",
+                n,
+                " fit no code block: at rates up to 1/4, k is at most ",
+                most_information_bits(rate));
+        graph = standard_graph(k, rate);
+    }
+    require_range("graph", graph, 1, 2);
+    require(k <= information_columns(graph) * max_lifting,
+            "graph ",
+            graph,
+            " takes at most ",
+            information_columns(graph) * max_lifting,
+            " bits, not k = ",
+            k);
+    return lay_out(graph, standard_lifting(graph, k), k, n, bits_per_symbol);
 }
 
 void add(const std::uint8_t* __restrict bits, int count, std::uint8_t* __restrict sum)
@@ -116,9 +117,32 @@ int most_information_bits(double rate)
     return information_columns(rate <= highest_rate_of_long_graph_2 ? 2 : 1) * max_lifting;
 }
 
+int standard_graph(int size, double rate)
+{
+    return size <= 292 || (size <= 3824 && rate <= 0.67) || rate <= highest_rate_of_long_graph_2
+               ? 2
+               : 1;
+}
+
+int standard_lifting(int graph, int k)
+{
+    int columns = information_columns(graph);
+    if (graph == 2 && k <= 640)
+        columns = k > 560 ? 9 : k > 192 ? 8 : 6;
+    int z = (k + columns - 1) / columns;
+    while (!is_lifting_size(z))
+        ++z;
+    return z;
+}
+
 ldpc_code::ldpc_code(std::shared_ptr<const ldpc_layout> layout) : d_layout(std::move(layout)) {}
 
-ldpc_code::ldpc_code(int k, int n, int bits_per_symbol) : d_layout(choose(k, n, bits_per_symbol)) {}
+ldpc_code::ldpc_code(int k, int n, int bits_per_symbol) : ldpc_code(k, n, bits_per_symbol, 0) {}
+
+ldpc_code::ldpc_code(int k, int n, int bits_per_symbol, int graph)
+    : d_layout(choose(k, n, bits_per_symbol, graph))
+{
+}
 
 ldpc_code ldpc_code::from_graph(int graph, int lifting, int rows)
 {

@@ -11,6 +11,11 @@ inline constexpr int max_information_bits = information_columns(1) * max_lifting
 /// The most bits that the standard puts into one code block at this rate.
 int most_information_bits(double rate);
 
+/// TS 38.212, 6.2.2, for a transport block of `size` bits without its CRC.
+int standard_graph(int size, double rate);
+/// TS 38.212, 5.2.2, for a code block of `k` bits.
+int standard_lifting(int graph, int k);
+
 /// Short blocks share a decoder's lanes. More of them would wait longer for the slowest.
 constexpr int blocks_sharing_lanes(int lifting) { return lifting < 128 ? 128 / lifting : 1; }
 

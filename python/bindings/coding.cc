@@ -109,7 +109,7 @@ py::tuple receive(const detector_settings& settings,
 void bind_coding(py::module_& module)
 {
     py::class_<ldpc_code>(module, "ldpc_code")
-        .def(py::init<int, int, int>())
+        .def(py::init<int, int, int, int>())
         .def_static("from_graph", &ldpc_code::from_graph)
         .def("k", &ldpc_code::k)
         .def("n", &ldpc_code::n)

@@ -18,6 +18,8 @@ public:
     /// `k` bits become `n`: the standard's choice of graph and lifting size, fillers,
     /// redundancy version 0, and the interleaver for `bits_per_symbol`.
     ldpc_code(int k, int n, int bits_per_symbol);
+    /// The same on base graph 1 or 2, which 5G chooses by the MCS's rate; 0 chooses by k / n.
+    ldpc_code(int k, int n, int bits_per_symbol, int graph);
 
     /// The first `rows` rows of a base graph, with no fillers, rate matching or interleaver.
     /// All is sent but the first 2 `lifting` bits.

@@ -29,13 +29,16 @@ class Decoded:
 class Ldpc:
     """The 5G LDPC code that makes `n` bits of `k`, without a CRC.
 
-    The graph and lifting size are the standard's choice, with redundancy version 0 and the
-    interleaver for `bits_per_symbol`.
+    It has redundancy version 0 and the interleaver for `bits_per_symbol`. `graph` is 1 or 2, and by
+    default the standard's choice at the rate k / n; a 5G grant chooses by its MCS's rate.
     """
 
-    def __init__(self, k: int, n: int, bits_per_symbol: int = 1) -> None:
+    def __init__(self, k: int, n: int, bits_per_symbol: int = 1, graph: int | None = None) -> None:
+        if graph is not None and whole("graph", graph) not in (1, 2):
+            raise ValueError(f"graph must be 1 or 2, not {graph}")
+        self._named_graph = graph
         self._sizes = (whole("k", k), whole("n", n), whole("bits_per_symbol", bits_per_symbol))
-        self._bound = _native.ldpc_code(*self._sizes)
+        self._bound = _native.ldpc_code(*self._sizes, graph or 0)
 
     @property
     def k(self) -> int:
@@ -48,6 +51,10 @@ class Ldpc:
     @property
     def bits_per_symbol(self) -> int:
         return self._sizes[2]
+
+    @property
+    def graph(self) -> int:
+        return int(self._bound.graph())
 
     def encode(self, bits: ArrayLike) -> NDArray[np.uint8]:
         """From zeros and ones [..., k] to [..., n]."""
@@ -83,10 +90,11 @@ class Ldpc:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ldpc, self._sizes
+        return Ldpc, (*self._sizes, self._named_graph)
 
     def __repr__(self) -> str:
-        return f"Ldpc(k={self.k}, n={self.n}, bits_per_symbol={self.bits_per_symbol})"
+        graph = f", graph={self.graph}" if self._named_graph else ""
+        return f"Ldpc(k={self.k}, n={self.n}, bits_per_symbol={self.bits_per_symbol}{graph})"
 
 
 def whole(name: str, value: int) -> int:
