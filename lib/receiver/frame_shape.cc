@@ -1,20 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/frame_shape.h"
 
+#include "receiver/layout_plan.h"
+#include "receiver/plan_analysis.h"
 #include "support/require.h"
 
 #include <gnuradio/langevin/detector.h>
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <utility>
 
 namespace gr::langevin {
 
 namespace {
 
-constexpr int max_fft_size = 16384;
-constexpr int max_slot_len = 1 << 24;
 constexpr std::int64_t max_frame_len = std::int64_t{ 1 } << 40;
 constexpr std::int64_t max_pilot_len = 1 << 16;
 constexpr std::size_t min_tones = 8;
@@ -95,7 +96,7 @@ std::vector<tone> list_tones(const frame_layout& layout)
             tones.push_back({ bin, frequency, -1, 0 });
         }
     }
-    require(tones.size() >= min_tones,
+    require(tones.size() >= min_tones || !layout.data_mask.empty(),
             "the training symbol must occupy at least ",
             min_tones,
             " bins, not ",
@@ -125,6 +126,50 @@ std::vector<tone> list_tones(const frame_layout& layout)
     return tones;
 }
 
+/// Sets the counts of users and outputs from the known values and the mask.
+void count_grid(frame_shape& shape)
+{
+    const frame_layout& layout = shape.layout;
+    const std::size_t size = shape.fft_size;
+    require(
+        layout.pilots.empty() && layout.symbols.empty() && layout.tracking_bins.empty(),
+        "a layout with a data_mask has only known symbols: no pilots, symbols or tracking bins");
+    require(layout.data_mask.size() == layout.known_symbols.size() * size,
+            "data_mask has ",
+            layout.data_mask.size(),
+            " values, but there are ",
+            layout.known_symbols.size(),
+            " known symbols of ",
+            size,
+            " bins");
+    const std::size_t users = layout.known_values.size() / layout.data_mask.size();
+    std::set<int> counts;
+    int total = 0;
+    for (std::size_t symbol = 0; symbol < layout.known_symbols.size(); ++symbol) {
+        int elements = 0;
+        for (std::size_t bin = 0; bin < size; ++bin) {
+            if (layout.data_mask[symbol * size + bin] == 0)
+                continue;
+            ++elements;
+            for (std::size_t user = 0; user < users; ++user)
+                require(layout.known_values[(symbol * users + user) * size + bin] == sample(),
+                        "user ",
+                        user,
+                        " has both a known value and data in symbol ",
+                        symbol,
+                        ", at subcarrier ",
+                        static_cast<int>((bin + size / 2) % size) - shape.fft_size / 2,
+                        " from DC");
+        }
+        if (elements > 0)
+            counts.insert(elements);
+        total += elements;
+    }
+    shape.users = static_cast<int>(users);
+    shape.subcarriers = counts.size() == 1 ? *counts.begin() : total;
+    shape.symbols = total / std::max(shape.subcarriers, 1);
+}
+
 } // namespace
 
 frame_shape::frame_shape(frame_layout description, int num_antennas)
@@ -136,6 +181,8 @@ frame_shape::frame_shape(frame_layout description, int num_antennas)
       subcarriers(count(layout.data_bins)),
       fft_size(count(layout.training))
 {
+    if (is_grid())
+        count_grid(*this);
     require_range("num_antennas", antennas, 1, max_antennas);
     require_range("the number of users", users, 1, max_users);
     require_range<int>("the FFT size", fft_size, min_tones, max_fft_size);
@@ -147,7 +194,12 @@ frame_shape::frame_shape(frame_layout description, int num_antennas)
             " subcarriers");
     check_times(*this);
     tones = list_tones(layout);
+    check_plan_size(
+        antennas, users, count(layout.symbols) + count(layout.known_symbols), count(tones));
     pattern = pilot_pattern(*this);
+    plan = plan_of(*this);
+    require(plan.num_positions == std::int64_t{ symbols } * subcarriers,
+            "data_mask has data on bins that are empty in the training symbol");
 }
 
 int frame_shape::guard_len() const

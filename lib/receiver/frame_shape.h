@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "receiver/pilots/pilot_pattern.h"
+#include "receiver/pilot_pattern.h"
+#include "receiver/plan.h"
 
 #include <gnuradio/langevin/frame_layout.h>
 
@@ -15,6 +16,8 @@ using sample = std::complex<float>;
 inline constexpr double two_pi = 6.283185307179586;
 /// A bin below this share of the strongest one's amplitude counts as empty.
 inline constexpr float empty_bin = 1e-3F;
+inline constexpr int max_fft_size = 16384;
+inline constexpr int max_slot_len = 1 << 24;
 
 inline int bytes_per_sample(sample_type type) { return type == sample_type::sc16 ? 4 : 8; }
 
@@ -31,6 +34,8 @@ struct frame_shape {
     /// Throws std::invalid_argument if the layout contradicts itself or exceeds the limits.
     frame_shape(frame_layout description, int num_antennas);
 
+    /// Whether the data lie among the known symbols, as from_grid() puts them.
+    bool is_grid() const { return !layout.data_mask.empty(); }
     std::int64_t time_of(frame_layout::position where) const
     {
         return layout.slot_times[where.slot] + where.sample;
@@ -55,11 +60,13 @@ struct frame_shape {
     int antennas;
     int users;
     int slots;
+    /// The outputs are [symbols][subcarriers]: one row if the symbols differ in their data.
     int symbols;
     int subcarriers;
     int fft_size;
     std::vector<tone> tones; ///< in order of frequency
     pilot_pattern pattern;
+    frame_plan plan;
 };
 
 } // namespace gr::langevin

@@ -25,6 +25,8 @@ struct received_grid {
 
     /// Sets a row's `heard` and `energies` from its values. What is not finite becomes 0.
     void check_row(const frame_plan& plan, int row);
+    /// The same for one antenna, whose energy is known already.
+    void set_energy(const frame_plan& plan, int row, int antenna, float energy);
 
     /// [tile][row][antenna], after an unscaled FFT. Finite, and 0 in lanes that are no tone. A
     /// carrier offset keeps the phase that it has at each row's time.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "receiver/frame_shape.h"
 #include "support/require.h"
 
 #include <gnuradio/langevin/frame_layout.h>
@@ -54,7 +55,28 @@ inline frame_layout layout_of(const pybind11::object& layout)
     };
     read_values("pilot_values", result.pilot_values);
     read_values("known_values", result.known_values);
+    if (!layout.attr("data_mask").is_none()) {
+        const auto mask =
+            pybind11::array_t<bool, pybind11::array::c_style | pybind11::array::forcecast>::ensure(
+                layout.attr("data_mask"));
+        require(static_cast<bool>(mask), "the layout's data_mask must hold booleans");
+        result.data_mask.assign(mask.data(), mask.data() + mask.size());
+    }
     return result;
+}
+
+/// Throws unless the array is one frame.
+inline sample_type checked_type(const frame_shape& shape, const pybind11::array& samples)
+{
+    const auto type = samples.dtype().kind() == 'i' ? sample_type::sc16 : sample_type::fc32;
+    const std::int64_t bytes = std::int64_t{ shape.slots } * shape.antennas *
+                               shape.layout.slot_len * bytes_per_sample(type);
+    require(samples.nbytes() == bytes && (samples.flags() & pybind11::array::c_style) != 0,
+            "a frame is ",
+            bytes,
+            " contiguous bytes, not ",
+            samples.nbytes());
+    return type;
 }
 
 inline sample_type type_named(const std::string& name)

@@ -53,19 +53,6 @@ py::dict describe_doubts(const frame_report& report)
     return result;
 }
 
-sample_type checked_type(const frame_shape& shape, const py::array& samples)
-{
-    const auto type = samples.dtype().kind() == 'i' ? sample_type::sc16 : sample_type::fc32;
-    const std::int64_t bytes = std::int64_t{ shape.slots } * shape.antennas *
-                               shape.layout.slot_len * bytes_per_sample(type);
-    require(samples.nbytes() == bytes && (samples.flags() & py::array::c_style) != 0,
-            "a frame is ",
-            bytes,
-            " contiguous bytes, not ",
-            samples.nbytes());
-    return type;
-}
-
 py::dict detect(frame_receiver& self, const py::array& samples, bool soft)
 {
     const frame_shape& shape = self.shape();

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/langevin/api.h>
+
 #include <complex>
 #include <cstdint>
 #include <vector>
@@ -32,14 +34,27 @@ struct frame_layout {
     int max_offset = 0;            ///< samples by which the signal may be early or late
 
     /// [U][FFT size]: each user's own training symbol, 0 where it is silent. Users may share a
-    /// position if they share no bin. Empty if all send `training`, which always marks the bins
-    /// in use.
+    /// position if these tell them apart. Empty if all send `training`, which always marks the
+    /// bins in use.
     std::vector<std::complex<float>> pilot_values;
     /// Further symbols, beside `pilots` and `symbols`, of which all is known.
     std::vector<position> known_symbols;
     std::vector<std::complex<float>> known_values; ///< [known symbol][U][FFT size]
     /// A window holds its spectrum, from the lowest frequency up, instead of samples.
     bool frequency_domain = false;
+    /// [known symbol][FFT size], not 0 where all users send data among the known values. A layout
+    /// with this has no `pilots` and no `symbols`, and gives its data by symbol, then by frequency.
+    std::vector<std::uint8_t> data_mask;
+
+    /// Any pattern, as one slot: `guard` idle samples, the symbols, and `guard` more. `known` is
+    /// [U][symbol][FFT size], 0 where a user sends nothing known, and `data` [symbol][FFT size].
+    /// Their bins rise in frequency, with DC at fft_size / 2. Throws std::invalid_argument if the
+    /// known values cannot tell the users apart.
+    LANGEVIN_API static frame_layout from_grid(const std::vector<std::complex<float>>& known,
+                                               const std::vector<std::uint8_t>& data,
+                                               int fft_size,
+                                               int cp_len = 16,
+                                               int guard = 96);
 };
 
 enum class sample_type {

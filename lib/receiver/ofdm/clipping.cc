@@ -30,11 +30,11 @@ void list_clips(const frame_samples& samples,
                 int window,
                 const std::vector<sample>& rotation,
                 std::vector<sample>& work,
-                resource_grid& grid)
+                received_grid& grid)
 {
     const frame_shape& shape = *samples.shape;
-    for (int symbol = 0; symbol < grid.symbols; ++symbol) {
-        const pilot_pattern::symbol& each = shape.pattern.symbols()[symbol];
+    for (const pilot_pattern::symbol& each : shape.pattern.symbols()) {
+        const bool has_data = each.data_index >= 0 || shape.is_grid();
         samples.read(
             antenna, { each.where.slot, each.where.sample + window }, shape.fft_size, work.data());
         const std::size_t before = grid.clips.size();
@@ -42,17 +42,15 @@ void list_clips(const frame_samples& samples,
             const auto note = [&](float value, sample axis) {
                 const bool clipped = std::abs(value) >= level;
                 if (clipped)
-                    grid.clips.push_back({ antenna,
-                                           symbol,
+                    grid.clips.push_back({ each.row,
+                                           antenna,
                                            time,
-                                           std::copysign(1.0F, value) * axis *
-                                               (rotation.empty() ? 1 : rotation[time]),
-                                           0 });
+                                           std::copysign(1.0F, value) * axis * rotation[time] });
                 return clipped;
             };
             const bool real = note(work[time].real(), 1);
             const bool imag = note(work[time].imag(), { 0, 1 });
-            grid.clipped_samples += (real || imag) && each.data_index >= 0 ? 1 : 0;
+            grid.clipped_samples += (real || imag) && has_data ? 1 : 0;
         }
         // Too little is left of such a window to restore the rest from.
         if (grid.clips.size() - before > shape.tones.size() || shape.layout.frequency_domain)
@@ -66,21 +64,24 @@ void find_clips(const frame_samples& given,
                 const std::vector<int>& windows,
                 const std::vector<sample>& rotation,
                 std::vector<sample>& work,
-                resource_grid& grid)
+                received_grid& grid)
 {
     const frame_shape& shape = *given.shape;
     const frame_samples samples{ &shape, given.data, given.type, nullptr };
-    const auto& symbols = shape.layout.symbols;
+    const auto& symbols = shape.is_grid() ? shape.layout.known_symbols : shape.layout.symbols;
     const int size = shape.fft_size;
     const int part = std::min(size, glance_len);
-    const int parts = std::min(shape.symbols, glance_len / part);
+    const int parts = std::min(static_cast<int>(symbols.size()), glance_len / part);
     work.resize(std::max(size, glance_len));
     grid.clipped_samples = 0;
     grid.clips.clear();
     for (int antenna = 0; antenna < shape.antennas; ++antenna) {
-        samples.prefetch(antenna + 1, symbols[0], parts * (part + shape.layout.cp_len));
+        // A grid starts with its training, whose equal values would look like a limit.
+        const std::size_t first = shape.is_grid() ? symbols.size() - parts : 0;
+        samples.prefetch(antenna + 1, symbols[first], parts * (part + shape.layout.cp_len));
         for (int index = 0; index < parts; ++index)
-            samples.read(antenna, symbols[index], part, &work[std::size_t{ 1 } * index * part]);
+            samples.read(
+                antenna, symbols[first + index], part, &work[std::size_t{ 1 } * index * part]);
         const float largest = kernels::largest_magnitude(
             reinterpret_cast<const float*>(work.data()), 2 * parts * part);
         const bool integers = samples.type == sample_type::sc16;

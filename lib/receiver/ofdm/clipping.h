@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "receiver/ofdm/resource_grid.h"
+#include "receiver/received_grid.h"
 #include "receiver/sync/frame_samples.h"
 
 #include <vector>
@@ -12,11 +12,11 @@ namespace gr::langevin {
 /// of the int16 range, or a largest value that an antenna reaches too often for chance, on
 /// whatever scale. Only antennas that clip within their first symbols are searched.
 ///
-/// `windows` [R] are the FFT windows' offsets, and `rotation` is empty or what turns each window.
+/// `windows` [R] are the FFT windows' offsets, and `rotation` is what turns each window.
 void find_clips(const frame_samples& given,
                 const std::vector<int>& windows,
                 const std::vector<sample>& rotation,
                 std::vector<sample>& work,
-                resource_grid& grid);
+                received_grid& grid);
 
 } // namespace gr::langevin

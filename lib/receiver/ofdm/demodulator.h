@@ -2,20 +2,25 @@
 #pragma once
 
 #include "receiver/ofdm/resource_grid.h"
+#include "receiver/received_grid.h"
 #include "support/thread_pool.h"
 
 #include <memory>
 
 namespace gr::langevin {
 
-/// From one frame's samples to its resource grid: DC offsets, interference, timing, carrier
-/// offsets, FFTs and least-squares channel estimates.
+/// From one frame's samples to its grid: DC offsets, interference, timing, carrier offsets and
+/// FFTs.
 class demodulator
 {
 public:
     /// Both must outlive it.
     demodulator(const frame_shape& shape, thread_pool& pool);
     ~demodulator();
+
+    void process(const void* samples, sample_type type, received_grid& grid);
+    /// What the last frame's idle samples held, in the grid's units. It counts only with sources.
+    const array_noise& interference() const;
 
     void process(const void* samples, sample_type type, resource_grid& grid);
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/ofdm/resource_grid.h"
 
+#include "support/require.h"
+
 #include <cmath>
 
 namespace gr::langevin {
@@ -36,6 +38,42 @@ resource_grid::resource_grid(const frame_shape& shape)
       timing(antennas),
       noise_floor(antennas)
 {
+    require(!shape.is_grid(), "this estimator needs a layout with pilots, not a grid");
+}
+
+void resource_grid::fill(const frame_shape& shape, const received_grid& from)
+{
+    const auto copy = [&](int row, int k, sample factor, views::view to) {
+        const kernels::complex_lanes* values = from.values.row(k / kernels::lane_count, row);
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            to(antenna, k) = factor * values[antenna].get(k % kernels::lane_count);
+    };
+    for (const pilot_pattern::turn& turn : shape.pattern.turns())
+        for (const int user : turn.users) {
+            for (int k = 0; k < tones; ++k) {
+                const sample sent = shape.pattern.training(user)[k];
+                copy(turn.row, k, sent == sample() ? 0 : 1.0F / sent, pilot(user));
+            }
+            check_pilot(user);
+            carrier_offset_var[user] = std::min(from.carrier_offset_var[user], 1.0F);
+        }
+    std::vector<int> symbol_of(shape.plan.rows.size());
+    for (int index = 0; index < symbols; ++index) {
+        symbol_of[shape.pattern.symbols()[index].row] = index;
+        for (int k = 0; k < tones; ++k)
+            copy(shape.pattern.symbols()[index].row, k, 1, symbol(index));
+        check_symbol(index);
+    }
+    carrier_offset = from.carrier_offset;
+    user_delay = from.delay;
+    timing = from.timing;
+    for (int antenna = 0; antenna < antennas; ++antenna)
+        noise_floor[antenna] = static_cast<float>(
+            from.noise_floor[antenna] / shape.training_power() / shape.layout.pilot_repeats);
+    clipped_samples = from.clipped_samples;
+    clips.clear();
+    for (const received_grid::clip& each : from.clips)
+        clips.push_back({ each.antenna, symbol_of[each.row], each.time, each.direction, 0 });
 }
 
 void resource_grid::check_pilot(int user)

@@ -4,6 +4,7 @@
 #include "linalg/views.h"
 #include "noise/array_noise.h"
 #include "receiver/frame_shape.h"
+#include "receiver/received_grid.h"
 
 #include <cstdint>
 #include <vector>
@@ -23,6 +24,9 @@ struct clip {
 /// pattern's symbols and T the tones.
 struct resource_grid {
     explicit resource_grid(const frame_shape& shape);
+
+    /// Takes everything but the interference.
+    void fill(const frame_shape& shape, const received_grid& from);
 
     /// R x T
     views::view pilot(int user) { return plane(pilots, user); }

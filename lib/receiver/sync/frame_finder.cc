@@ -27,6 +27,7 @@ struct extent {
         const frame_layout& layout = shape.layout;
         require(!layout.frequency_domain,
                 "the synchroniser needs samples, but the layout is in the frequency domain");
+        require(!shape.is_grid(), "the synchroniser needs a layout with pilots, not a grid");
         const auto [first, last] =
             std::minmax_element(layout.slot_times.begin(), layout.slot_times.end());
         origin = *first;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/lane_signals.h"
 #include "kernels/sample_rows.h"
 #include "receiver/frame_shape.h"
 
@@ -16,6 +17,19 @@ struct frame_samples {
     const sample* dc_offsets = nullptr;
 
     void read(int antenna, frame_layout::position from, int count, sample* out) const;
+
+    /// Where the samples of one lane start.
+    struct source {
+        int antenna = 0;
+        frame_layout::position from;
+    };
+    /// Reads `count` samples of up to 16 sources side by side; further lanes repeat the last. The
+    /// samples are multiplied by `factors`, which must include unit(). `work` is scratch.
+    void gather(const std::vector<source>& sources,
+                int count,
+                const sample* factors,
+                kernels::complex_lanes* out,
+                std::vector<sample>& work) const;
 
     /// The weighted sum of stretches that start at `from`. The weights must have been multiplied
     /// by unit(). `work` needs room for all of the stretches' span.
@@ -40,6 +54,7 @@ private:
     {
         return (std::int64_t{ slot } * shape->antennas + antenna) * shape->layout.slot_len;
     }
+    sample offset_in(int slot, int antenna) const;
     void add_inside(int antenna,
                     frame_layout::position from,
                     const kernels::weighted_repeats& sum,

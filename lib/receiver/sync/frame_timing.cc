@@ -27,7 +27,9 @@ frame_timing::frame_timing(const frame_shape& shape, thread_pool& pool)
 {
     for (int worker = 0; worker < pool.size(); ++worker)
         d_work.push_back(std::make_unique<workspace>(shape));
-    for (int user = 0; user < (shape.layout.pilot_values.empty() ? 1 : shape.users); ++user)
+    for (int user = 0;
+         !shape.is_grid() && user < (shape.layout.pilot_values.empty() ? 1 : shape.users);
+         ++user)
         d_patterns.push_back(d_work[0]->search.pattern_of(user));
     for (std::size_t turn = 0; turn < d_carriers.size(); ++turn)
         for (const int user : shape.pattern.turns()[turn].users)
@@ -114,6 +116,8 @@ void frame_timing::measure(const frame_samples& samples)
 {
     const auto& turns = d_shape.pattern.turns();
     const auto count = static_cast<std::int64_t>(turns.size());
+    if (d_shape.is_grid())
+        return;
     choose_scouts(samples);
     d_pool.for_each(count, [&](std::int64_t turn, int worker) {
         d_carriers[turn] = measure_carrier(

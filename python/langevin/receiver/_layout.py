@@ -3,13 +3,16 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files import PathLike
+from .._load import load_radio
 from . import _layout_file
 
 # The 802.11a long training symbol on subcarriers -26 to 26.
@@ -18,8 +21,10 @@ _LONG_TRAINING = (
     "1 -1 -1 1 1 -1 1 -1 1 -1 -1 -1 -1 -1 1 1 -1 -1 1 -1 1 -1 1 1 1 1"
 )
 _BURST_PREAMBLE = 160
-_MAX_SYMBOLS = 1 << 22
-_MAX_VALUES = 1 << 25  # Of all pilots.
+_MAX_SYMBOLS = 1 << 20
+_MAX_SLOT_LEN = 1 << 24
+_MAX_OFFSET = 1 << 14
+_MAX_VALUES = 1 << 25  # Of all pilots, or of a grid.
 _EMPTY_BIN = np.float32(1e-3)  # of the strongest bin, as in lib/receiver/frame_shape.cc
 
 
@@ -75,7 +80,7 @@ class TonePlan:
 
 @dataclass(frozen=True, eq=False)
 class FrameLayout:
-    """One frame, held as samples [slot][antenna][slot_len]. Build it with `slotted` or `burst`.
+    """One frame, held as samples [slot][antenna][slot_len]. See `slotted`, `burst`, `from_grid`.
 
     A position is (slot, sample): where an FFT window starts if the signal is on time.
 
@@ -91,10 +96,12 @@ class FrameLayout:
         symbols: The position of each data symbol.
         max_offset: How many samples early or late the signal may be.
         pilot_values: [user, bin], each user's own training symbol, 0 where it is silent. Users
-            may share a position if they share no bin. With None all send `tones.training`.
+            may share a position if these tell them apart. With None all send `tones.training`.
         known_symbols: The positions of further symbols, of which all is known.
         known_values: [known symbol, user, bin], what they carry.
         frequency_domain: A window holds its spectrum, lowest frequency first, instead of samples.
+        data_mask: [known symbol, bin], True where all users send data among the known values.
+            A layout with this has no `pilots` and no `symbols`.
     """
 
     tones: TonePlan
@@ -111,18 +118,31 @@ class FrameLayout:
     known_symbols: Sequence[tuple[int, int]] = ()
     known_values: np.ndarray | None = None
     frequency_domain: bool = False
+    data_mask: np.ndarray | None = None
 
     @property
     def num_users(self) -> int:
-        return len(self.pilots)
+        if self.data_mask is None or self.known_values is None:
+            return len(self.pilots)
+        return int(np.shape(self.known_values)[1])
 
     @property
     def num_symbols(self) -> int:
-        return len(self.symbols)
+        """S, the symbols with data; 1 if they differ in how much they hold."""
+        return self._data_shape[0]
 
     @property
     def num_subcarriers(self) -> int:
-        return len(self.tones.data_bins)
+        """K, the data elements of each of those."""
+        return self._data_shape[1]
+
+    @cached_property
+    def _data_shape(self) -> tuple[int, int]:
+        if self.data_mask is None:
+            return len(self.symbols), len(self.tones.data_bins)
+        counts = np.count_nonzero(self.data_mask, axis=1)
+        counts = counts[counts > 0]
+        return (len(counts), int(counts[0])) if len(set(counts)) == 1 else (1, int(counts.sum()))
 
     @property
     def num_vectors(self) -> int:
@@ -255,6 +275,11 @@ class FrameLayout:
             )
         data_start = start + num_users * _BURST_PREAMBLE
         length = length or data_start + 80 * num_symbols + start
+        if max(length, data_start + 80 * num_symbols) > _MAX_SLOT_LEN:
+            raise ValueError(
+                f"a burst of {num_users} users and {num_symbols} symbols in {length} samples is "
+                f"too large: a slot has at most {_MAX_SLOT_LEN} samples"
+            )
         return cls(
             tones=TonePlan.ieee80211(),
             cp_len=16,
@@ -267,6 +292,59 @@ class FrameLayout:
             symbols=[(0, data_start + 80 * symbol + 16) for symbol in range(num_symbols)],
             max_offset=48,
         )
+
+    @classmethod
+    def from_grid(
+        cls, known: ArrayLike, data: ArrayLike, cp_len: int = 16, guard: int = 96
+    ) -> FrameLayout:
+        """Any pattern of known values and data, as one slot between `guard` idle samples.
+
+        Bins rise in frequency, with DC at n // 2. The outputs hold the data elements by symbol
+        and then by bin. Raises ValueError if the known values cannot tell the users apart.
+
+        Args:
+            known: Complex [user, symbol, bin], 0 where the user sends nothing known.
+            data: Boolean [symbol, bin], True where all users send data.
+        """
+        values, mask = np.asarray(known), np.asarray(data)
+        if values.ndim != 3 or values.shape[1:] != mask.shape or not values.size:
+            raise ValueError(
+                "known must be [user, symbol, bin] and data [symbol, bin], "
+                f"not {list(values.shape)} and {list(mask.shape)}"
+            )
+        users, symbols, size = values.shape
+        cp_len, guard = operator.index(cp_len), operator.index(guard)
+        if not 0 <= cp_len <= size or guard < 0:
+            raise ValueError(
+                f"cp_len must be from 0 to {size} and guard at least 0, not {cp_len} and {guard}"
+            )
+        length = symbols * (size + cp_len) + 2 * guard
+        if values.size > _MAX_VALUES or length > _MAX_SLOT_LEN:
+            raise ValueError(
+                f"{users} users x {symbols} symbols x {size} bins in {length} samples are too "
+                f"large a frame: the limits are {_MAX_VALUES} values and {_MAX_SLOT_LEN} samples"
+            )
+        if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+            raise ValueError(f"data must hold True and False, not other values of {mask.dtype}")
+        values, mask = values.astype(np.complex64), mask.astype(bool)
+        used = values.any(axis=(0, 1)) | mask.any(axis=0)
+        layout = cls(
+            tones=TonePlan.from_centred(used, np.flatnonzero(mask.any(axis=0))),
+            cp_len=cp_len,
+            slot_len=length,
+            slot_times=[0],
+            frame_len=length,
+            pilots=[],
+            pilot_repeats=1,
+            pilot_stride=size + cp_len,
+            symbols=[],
+            max_offset=min(max(guard, cp_len), _MAX_OFFSET),
+            known_symbols=[(0, guard + cp_len + i * (size + cp_len)) for i in range(symbols)],
+            known_values=np.fft.ifftshift(values.swapaxes(0, 1), axes=-1),
+            data_mask=np.fft.ifftshift(mask, axes=-1),
+        )
+        load_radio().check_layout(layout)
+        return layout
 
 
 def _occupied_bins(tones: TonePlan) -> np.ndarray:

@@ -21,9 +21,6 @@ def modulate(layout: FrameLayout, symbols: ArrayLike) -> NDArray[np.complex64]:
     tones = layout.tones
     size = tones.fft_size
     scale = size / np.linalg.norm(tones.training)
-    grid = np.zeros((layout.num_users, len(points), layout.num_symbols, size), complex)
-    grid[..., tones.data_bins] = points.transpose(3, 0, 1, 2)
-    grid[..., tones.tracking_bins] = tones.tracking_values
     waves = np.zeros((layout.num_users, len(points), layout.frame_len), np.complex64)
 
     def place(wave: np.ndarray, spectrum: np.ndarray, time: int, prefix: int) -> None:
@@ -42,8 +39,19 @@ def modulate(layout: FrameLayout, symbols: ArrayLike) -> NDArray[np.complex64]:
             time = layout.slot_times[slot] + start + repeat * layout.pilot_stride
             place(waves[user], training, time, own_prefix or (0 if repeat else 2 * layout.cp_len))
     known = () if layout.known_values is None else layout.known_values
-    for (slot, start), values in zip(layout.known_symbols, known, strict=True):
-        place(waves, np.asarray(values)[:, None], layout.slot_times[slot] + start, layout.cp_len)
+    rising = np.fft.fftshift(np.arange(size))
+    elements = points.reshape(len(points), layout.num_vectors, shape[2]).transpose(2, 0, 1)
+    sent = 0
+    for index, ((slot, start), values) in enumerate(zip(layout.known_symbols, known, strict=True)):
+        spectrum = np.repeat(np.asarray(values, complex)[:, None], len(points), axis=1)
+        if layout.data_mask is not None:
+            bins = rising[np.asarray(layout.data_mask[index], bool)[rising]]
+            spectrum[..., bins] = elements[..., sent : sent + len(bins)]
+            sent += len(bins)
+        place(waves, spectrum, layout.slot_times[slot] + start, layout.cp_len)
+    spectrum = np.zeros((layout.num_users, len(points), size), complex)
+    spectrum[..., tones.tracking_bins] = tones.tracking_values
     for index, (slot, start) in enumerate(layout.symbols):
-        place(waves, grid[:, :, index], layout.slot_times[slot] + start, layout.cp_len)
+        spectrum[..., tones.data_bins] = points[:, index].transpose(2, 0, 1)
+        place(waves, spectrum, layout.slot_times[slot] + start, layout.cp_len)
     return waves.reshape(layout.num_users, -1)

@@ -92,7 +92,7 @@ COMB = LAYOUTS["one comb"]
 @pytest.mark.parametrize(
     "changes, message",
     [
-        ({"pilot_values": None}, r"users 0 and 1 overlap on bin \d+ .* cannot be separated"),
+        ({"pilot_values": None}, "users 0, 1, 2 and 3 cannot be separated"),
         ({"pilots": [(0, 72), (0, 80), (0, 72), (0, 72)]}, "different samples, 72 and 80"),
         ({"pilots": [(0, 72), (0, 72), (0, 72), (1, 72)]}, "user 3 .* overlaps the symbol"),
         ({"pilot_values": COMB.pilot_values[:3]}, "pilot_values has 768 values"),

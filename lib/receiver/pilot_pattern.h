@@ -14,21 +14,23 @@ struct frame_shape;
 class pilot_pattern
 {
 public:
-    /// Users who send their training symbols at the same time, each on tones of its own.
+    /// Users who send their training symbols at the same time, with values that tell them apart.
     struct turn {
         frame_layout::position where;
         std::vector<int> users;
+        int row = 0; ///< in the plan
     };
 
-    /// An OFDM symbol that all users send at once: data, or values that are all known.
+    /// An OFDM symbol that all users send at once: one of the layout's data or known symbols.
     struct symbol {
         frame_layout::position where;
         int data_index = -1;
         int known_index = -1;
+        int row = 0;
     };
 
     pilot_pattern() = default;
-    /// Throws std::invalid_argument if the pilots cannot be told apart, or from the data.
+    /// Throws std::invalid_argument if the pilots overlap in part, or with a symbol.
     explicit pilot_pattern(const frame_shape& shape);
 
     const std::vector<turn>& turns() const { return d_turns; }
@@ -48,6 +50,7 @@ public:
 private:
     void read_training(const frame_shape& shape);
     void read_symbols(const frame_shape& shape);
+    void number_rows(const frame_shape& shape);
     void check_overlaps(const frame_shape& shape) const;
 
     std::size_t d_tones = 0;

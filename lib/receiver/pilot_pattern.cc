@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "receiver/pilots/pilot_pattern.h"
+#include "receiver/pilot_pattern.h"
 
 #include "receiver/frame_shape.h"
 #include "support/require.h"
@@ -42,6 +42,7 @@ pilot_pattern::pilot_pattern(const frame_shape& shape)
     read_training(shape);
     read_symbols(shape);
     check_overlaps(shape);
+    number_rows(shape);
 }
 
 void pilot_pattern::read_training(const frame_shape& shape)
@@ -50,7 +51,7 @@ void pilot_pattern::read_training(const frame_shape& shape)
     const bool own = !layout.pilot_values.empty();
     if (own)
         check_values("pilot_values", layout.pilot_values, 1, shape);
-    for (int user = 0; user < shape.users; ++user) {
+    for (int user = 0; user < static_cast<int>(layout.pilots.size()); ++user) {
         const sample* values = own ? &layout.pilot_values[std::size_t{ 1 } * user * shape.fft_size]
                                    : layout.training.data();
         float strongest = 0;
@@ -85,7 +86,7 @@ void pilot_pattern::read_symbols(const frame_shape& shape)
 {
     const frame_layout& layout = shape.layout;
     check_values("known_values", layout.known_values, layout.known_symbols.size(), shape);
-    for (int index = 0; index < shape.symbols; ++index)
+    for (int index = 0; index < static_cast<int>(layout.symbols.size()); ++index)
         d_symbols.push_back({ layout.symbols[index], index, -1 });
     for (std::size_t index = 0; index < layout.known_symbols.size(); ++index) {
         d_symbols.push_back({ layout.known_symbols[index], -1, static_cast<int>(index) });
@@ -105,10 +106,23 @@ void pilot_pattern::read_symbols(const frame_shape& shape)
     }
 }
 
+void pilot_pattern::number_rows(const frame_shape& shape)
+{
+    std::vector<std::pair<std::int64_t, int*>> rows;
+    rows.reserve(d_turns.size() + d_symbols.size());
+    for (turn& each : d_turns)
+        rows.emplace_back(shape.time_of(each.where), &each.row);
+    for (symbol& each : d_symbols)
+        rows.emplace_back(shape.time_of(each.where), &each.row);
+    std::sort(rows.begin(), rows.end());
+    for (std::size_t row = 0; row < rows.size(); ++row)
+        *rows[row].second = static_cast<int>(row);
+}
+
 void pilot_pattern::check_overlaps(const frame_shape& shape) const
 {
     const auto start = [&](int user) { return shape.time_of(shape.layout.pilots[user]); };
-    for (int user = 0; user < shape.users; ++user) {
+    for (int user = 0; user < static_cast<int>(shape.layout.pilots.size()); ++user) {
         for (int other = 0; other < user; ++other) {
             if (std::abs(start(user) - start(other)) >= shape.pilot_len())
                 continue;
@@ -122,17 +136,6 @@ void pilot_pattern::check_overlaps(const frame_shape& shape) const
                     " and ",
                     start(user),
                     ", so they cannot be separated");
-            for (std::size_t k = 0; k < d_tones; ++k)
-                require(training(user)[k] == sample() || training(other)[k] == sample(),
-                        "the pilots of users ",
-                        other,
-                        " and ",
-                        user,
-                        " overlap on bin ",
-                        shape.tones[k].bin,
-                        " at sample ",
-                        start(user),
-                        ", so they cannot be separated: give them different times or bins");
         }
         const auto next =
             std::partition_point(d_symbols.begin(), d_symbols.end(), [&](const symbol& each) {
