@@ -90,9 +90,10 @@ packet_format packet_format::pdu(int vectors, int bits_per_symbol, double rate)
     }
 }
 
-packet_format
-packet_format::agora(const ldpc_code& code, int subcarriers, int bits_per_symbol, bool scrambled)
+packet_format packet_format::agora(
+    const ldpc_code& code, int subcarriers, int bits_per_symbol, bool scrambled, int first_user)
 {
+    require_range("first_user", first_user, 0, 0xFFFF);
     require_range("bits_per_symbol", bits_per_symbol, 1, 8);
     require(code.n() <= std::int64_t{ subcarriers } * bits_per_symbol,
             "a code block of ",
@@ -102,9 +103,12 @@ packet_format::agora(const ldpc_code& code, int subcarriers, int bits_per_symbol
             " subcarriers of ",
             bits_per_symbol,
             " bits");
-    return {
-        scrambled ? framing::agora : framing::unscrambled_agora, code, subcarriers, bits_per_symbol
-    };
+    packet_format format(scrambled ? framing::agora : framing::unscrambled_agora,
+                         code,
+                         subcarriers,
+                         bits_per_symbol);
+    format.d_first_user = first_user;
+    return format;
 }
 
 int packet_format::header_bytes() const
@@ -139,7 +143,7 @@ void packet_format::encode(
             packet[covered + i] = crc >> (16 - 8 * i) & 0xFF;
     } else {
         write_field(packet, agora_symbol, index);
-        write_field(packet, agora_user, user);
+        write_field(packet, agora_user, d_first_user + user);
         write_field(packet, agora_length, size);
         write_field(packet, agora_crc, crc24(payload, size));
     }
@@ -177,7 +181,10 @@ packet_format::unpack(const std::uint8_t* bits, int user, int index, std::uint8_
         d_framing == framing::pdu
             ? crc24(packet.data(), packet_bytes()) == 0
             : static_cast<int>(crc24(contents, size) & 0xFFFF) == read_field(packet, agora_crc);
-    if (!intact)
+    // Agora scrambles all users alike, so only the header tells whose packet it is.
+    const bool own =
+        d_framing == framing::pdu || read_field(packet, agora_user) == d_first_user + user;
+    if (!intact || !own)
         return std::nullopt;
     std::copy_n(contents, size, payload);
     return size;

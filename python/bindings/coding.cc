@@ -124,7 +124,13 @@ void bind_coding(py::module_& module)
 
     py::class_<packet_format>(module, "packet_format")
         .def_static("pdu", &packet_format::pdu)
-        .def_static("agora", &packet_format::agora)
+        .def_static("agora",
+                    &packet_format::agora,
+                    py::arg("code"),
+                    py::arg("subcarriers"),
+                    py::arg("bits_per_symbol"),
+                    py::arg("scrambled"),
+                    py::arg("first_user") = 0)
         .def("code", &packet_format::code)
         .def("bits_per_symbol", &packet_format::bits_per_symbol)
         .def("stride", &packet_format::stride)

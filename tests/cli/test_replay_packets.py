@@ -39,20 +39,33 @@ def stored(path):
         return {**file.attrs, **{name: dataset[()] for name, dataset in file.items()}}
 
 
-def coded_agora(**config):
+def coded_agora(version="1.2.2", **config):
     """Two users with two packets each, and no truth. Returns the payloads [symbol, user, byte]."""
-    graph, scrambled = config.get("base_graph", 1), config.get("wlan_scrambler", True)
-    packets = PacketFormat.agora(96, 10, graph, scrambled)
+    mcs, scrambled = config.get("ul_mcs", 10), config.get("wlan_scrambler", True)
+    packets = PacketFormat.agora(96, mcs, scrambled=scrambled, version=version)
+    first = config.get("ue_ant_offset", 0)
     payloads = np.random.default_rng(0).integers(256, size=(2, 2, packets.max_payload), dtype="B")
-    labels = [packets.encode([*map(bytes, payloads[:, user])], user, 2 * 96) for user in range(2)]
+    labels = [
+        packets.encode([*map(bytes, payloads[:, user])], first + user, 2 * 96) for user in range(2)
+    ]
     points = langevin.Constellation("16qam", "agora").points[np.transpose(labels)]
     agora(PATH, "BPPGUUU", data=points.reshape(2, 96, 2), **config)
-    with editing(PATH) as group:
+    with editing(PATH, SOFTWARE_VERSION=version) as group:
         del group["TxUplink"]
     return payloads
 
 
-@pytest.mark.parametrize("config", [{}, {"base_graph": 2}, {"wlan_scrambler": False}], ids=str)
+@pytest.mark.parametrize(
+    "config",
+    [
+        {},
+        {"ul_mcs": {"mcs_index": 10, "base_graph": 2}},
+        {"version": "1.2.1", "ul_mcs": {"modulation": "16QAM", "code_rate": 0.8}},
+        {"ue_ant_offset": 1},
+        {"wlan_scrambler": False},
+    ],
+    ids=str,
+)
 def test_payloads_come_back(decode, config):
     payloads = coded_agora(**config)
     report, result = decode(PATH, "--compare", "mmse", "--only-users", "1")
@@ -79,6 +92,14 @@ def test_a_wrong_code_is_noted(decode):
     edit(PATH, UL_MCS='{"mcs_index": 14}')
     report, result = decode()
     assert "no packet passed its CRC" in report["notes"][-1]
+    assert not result["payloads"].any()
+
+
+def test_packets_that_name_other_users_are_not_delivered(decode):
+    coded_agora(ue_ant_offset=12)  # The pilots of users 12 apart are alike.
+    edit(PATH, CONFIG="{}")
+    report, result = decode()
+    assert "named its own user" in report["notes"][-1]
     assert not result["payloads"].any()
 
 

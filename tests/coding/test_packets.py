@@ -90,8 +90,20 @@ def test_packets_come_back_and_a_silent_user_has_none(packets, vectors, count, r
             assert out.payloads[index, user, : out.lengths[index, user]].tobytes() == payload
 
 
-def test_a_code_word_with_a_wrong_crc_is_bad():
-    packets = PacketFormat.pdu(480, 4, 0.5)
+@pytest.mark.parametrize(
+    ("mcs", "version", "information_bits"),
+    [
+        ({"mcs_index": 10, "base_graph": 2}, "1.2.2", 10 * 144),
+        ({"modulation": "64QAM", "code_rate": 0.333}, "1.2.1", 22 * 104),
+        ({"mcs_index": 16}, "1.2.1", 22 * 72),
+    ],
+)
+def test_the_code_of_each_of_agoras_branches(mcs, version, information_bits):
+    assert PacketFormat.agora(1200, mcs, version=version).max_payload == information_bits // 8 - 10
+
+
+@pytest.mark.parametrize("packets", [PacketFormat.pdu(480, 4, 0.5), PacketFormat.agora(480, 13)])
+def test_the_packet_of_another_user_is_bad(packets):
     swapped = np.array([packets.encode([b"data"], user, 480) for user in (1, 0)])
     out = packets.decode(clean_llr(swapped, 4))
     assert not out.ok.any()

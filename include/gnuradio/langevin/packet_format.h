@@ -19,9 +19,12 @@ public:
     /// index. The frame's `vectors` hold as few packets as the code allows.
     static packet_format pdu(int vectors, int bits_per_symbol, double rate);
 
-    /// Agora's: one packet in each symbol.
-    static packet_format
-    agora(const ldpc_code& code, int subcarriers, int bits_per_symbol, bool scrambled);
+    /// Agora's: one packet in each symbol. Its header must name user u as `first_user` + u.
+    static packet_format agora(const ldpc_code& code,
+                               int subcarriers,
+                               int bits_per_symbol,
+                               bool scrambled,
+                               int first_user = 0);
 
     const ldpc_code& code() const { return d_code; }
     int bits_per_symbol() const { return d_bits_per_symbol; }
@@ -52,6 +55,7 @@ private:
     ldpc_code d_code;
     int d_stride;
     int d_bits_per_symbol;
+    int d_first_user = 0;
 };
 
 } // namespace gr::langevin

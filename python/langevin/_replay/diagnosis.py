@@ -59,8 +59,11 @@ def _doubtful_decisions(report: Facts, score: Score) -> Iterator[str]:
         worst = max(rates.values())
         yield f"{_users(poor)}: many decisions are likely wrong, up to about {worst:.0%}"
     if report.get("packets") and not report["packets_ok"]:
-        cause = "" if poor else ", though the symbols look right; is the file's MCS the clients'?"
-        yield f"no packet passed its CRC{cause}"
+        cause = (
+            " and named its own user, though the symbols look right; is the file's MCS the "
+            "clients', and do their pilots come in the order of their numbers?"
+        )
+        yield f"no packet passed its CRC{'' if poor else cause}"
     used = score.points_in_use()
     if used and used <= len(score.points) // 3:
         yield f"nearly all decisions fall on {used} of the {len(score.points)} points"

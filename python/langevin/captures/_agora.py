@@ -164,8 +164,22 @@ class AgoraCapture(TraceCapture):
 
     def _packet_format(self) -> PacketFormat:
         scrambled = bool(self._config.get("wlan_scrambler", True))
-        graph = self._setting("base_graph", 1)
-        packets = PacketFormat.agora(self.num_subcarriers, self._mcs, graph, scrambled)
+        version = self._attributes.text("SOFTWARE_VERSION")
+        mcs = self._mcs
+        # Releases have it within ul_mcs, and ignore one outside.
+        graph = mcs.get("base_graph", 1 if version else self._setting("base_graph", 1))
+        if graph not in (1, 2):
+            raise ValueError(f"its base_graph is {graph!r:.40}, not 1 or 2")
+        # The develop branch had MCS indices before its version changed.
+        indexed = "mcs_index" in mcs and mcs.get("modulation", "16QAM") != self.modulation.upper()
+        packets = PacketFormat.agora(
+            self.num_subcarriers,
+            mcs,
+            int(graph),
+            scrambled,
+            version="" if indexed else version,
+            first_user=self._setting("ue_ant_offset", 0),
+        )
         if (bits := packets.bits_per_symbol) != Constellation(self.modulation).bits_per_symbol:
             raise ValueError(f"its MCS has {bits} bits a symbol, which is not {self.modulation}")
         return packets

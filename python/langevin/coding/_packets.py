@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,13 +45,29 @@ class PacketFormat:
 
     @classmethod
     def agora(
-        cls, subcarriers: int, mcs: _agora.Mcs, base_graph: int = 1, scrambled: bool = True
+        cls,
+        subcarriers: int,
+        mcs: _agora.Mcs,
+        base_graph: int | None = None,
+        scrambled: bool = True,
+        *,
+        version: str = _agora.LATEST_VERSION,
+        first_user: int = 0,
     ) -> PacketFormat:
-        """Agora's, with a packet in each symbol. `mcs` is an index, or its `ul_mcs` as a dict."""
+        """Agora's, with a packet in each symbol. `mcs` is an index, or its `ul_mcs` as a dict.
+
+        The graph is by default that of `ul_mcs`, or 1. `version` is Agora's: up to 1.2.1 it uses
+        `code_rate` as it is. A good packet of user u names the user `first_user` + u.
+        """
         subcarriers = whole("subcarriers", subcarriers)
-        bits, rate = _agora.scheme_of(mcs)
+        bits, rate = _agora.scheme_of(mcs, version)
+        if base_graph is None:
+            base_graph = mcs.get("base_graph", 1) if isinstance(mcs, Mapping) else 1
         code = _agora.code_of(subcarriers, bits, rate, whole("base_graph", base_graph))
-        return cls(_native.packet_format.agora(code, subcarriers, bits, bool(scrambled)))
+        first_user = whole("first_user", first_user)
+        return cls(
+            _native.packet_format.agora(code, subcarriers, bits, bool(scrambled), first_user)
+        )
 
     @property
     def bits_per_symbol(self) -> int:
