@@ -49,6 +49,8 @@ def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[P
         # Name the user's file, not ours. Failed writes carry no name at all.
         if error.errno and error.filename in (None, partial, str(partial)):
             raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
+        if not error.errno:
+            raise OSError(f"cannot write {os.fspath(path)}: {error}") from error
         raise
     finally:
         partial.unlink(missing_ok=True)

@@ -68,7 +68,7 @@ def test_a_layout_typed_on_windows(tmp_path, encoding):
         ("8", '8, "cp_len": 9', "'cp_len' is given twice"),
         ("BGPPUG", "BG-PP-UG", "schedule must be slot letters"),
         (": 1", ": 2", "format_version is 2"),
-        ('"schedule": "BGPPUG",', "", "it lacks slot_len"),
+        ('"schedule": "BGPPUG",', "", "it lacks schedule"),
         ("8", '8, "slot_len": 1e12', "too large a frame"),
         ("8", '8, "tones": {"training": [1, 1], "data_bins": [2]}', "data_bins must lie below 2"),
     ],

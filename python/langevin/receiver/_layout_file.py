@@ -133,7 +133,8 @@ def read(path: PathLike) -> dict[str, Any]:
         raise ValueError(
             f"its format_version is {version}, and this release reads up to {FORMAT_VERSION}"
         )
-    if "schedule" in given:
+    # With only keys of the short form, it is the schedule that was forgotten.
+    if "schedule" in given or given.keys() <= _SLOTTED.keys():
         return _fields(given, _SLOTTED, ("schedule",))
     return _fields(given, _FULL, _REQUIRED)
 
