@@ -6,6 +6,7 @@ Run it from the checkout: .venv/bin/python tests/captures/fuzz.py --cases 2000
 
 import argparse
 import contextlib
+import gzip
 import io
 import json
 import os
@@ -23,6 +24,9 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pmt
+import scipy.io.wavfile
+from gnuradio import blocks, gr
 from gnuradio.langevin.cli import replay  # noqa: F401  Imported once, before the forks.
 from gnuradio.langevin.cli.main import main as gr_langevin
 from gnuradio.langevin.receiver import FrameLayout
@@ -63,6 +67,17 @@ def write_seeds(folder):
     with tarfile.open(folder / "stream.sigmf", "w", format=tarfile.USTAR_FORMAT) as archive:
         for suffix in ("meta", "data"):
             archive.add(folder / f"stream.sigmf-{suffix}", f"a/a.sigmf-{suffix}")
+        archive.add(folder / "stream.sigmf-meta", "a/._a.sigmf-meta")
+    (folder / "stream.sigmf.gz").write_bytes(gzip.compress((folder / "stream.sigmf").read_bytes()))
+    np.save(folder / "stream.npy", samples)
+    scipy.io.wavfile.write(folder / "stream.wav", 5_000_000, samples.T.copy().view(np.float32))
+    sink = blocks.file_meta_sink(
+        8, str(folder / "stream.dat"), 5e6, 1, blocks.GR_FILE_FLOAT, True, 300, pmt.make_dict()
+    )
+    graph = gr.top_block()
+    graph.connect(blocks.vector_source_c(samples[0]), sink)
+    graph.run()
+    sink.close()
     return sorted(path for path in folder.iterdir() if path.suffix not in (".bin", ".sigmf-data"))
 
 
@@ -71,7 +86,7 @@ def damage_bytes(path, chance):
     # Most bytes are samples; structure lies at the start and after signatures.
     marks = [
         0,
-        *(m.start() for m in re.finditer(rb"TREE|SNOD|HEAP|GCOL|PK|NUMPY|[A-Z_]{6}", content)),
+        *(m.start() for m in re.finditer(rb"TREE|SNOD|HEAP|GCOL|PK|NUMPY|strt|[A-Z_]{6}", content)),
     ]
     for _ in range(chance.choice([1, 1, 2, 6])):
         at = (chance.choice(marks) + chance.randrange(chance.choice([64, 300, 2000]))) % len(

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A short run of the fuzzer, and what longer runs have found."""
 
+import os
 import resource
 import struct
 import subprocess
 import sys
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,13 +52,20 @@ def test_a_heap_object_of_no_size_on_which_hdf5_loops(tmp_path, monkeypatch):
             open_capture(tmp_path / "a.hdf5")
 
 
-def test_a_text_of_huge_length_for_which_hdf5_fills_gigabytes(tmp_path):
+def test_a_process_with_threads_does_not_fork(tmp_path, monkeypatch):
+    agora(tmp_path / "a.hdf5")
+    monkeypatch.delattr(os, "fork")
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(_rehearsal.fatal_damage, tmp_path / "a.hdf5").result() is None
+
+
+def test_a_text_of_huge_length_for_which_hdf5_fills_gigabytes(tmp_path, cli):
     agora(tmp_path / "a.hdf5")
     heap = (tmp_path / "a.hdf5").read_bytes().index(b"GCOL")
     overwrite(tmp_path / "a.hdf5", struct.pack("<IQ", len("16QAM"), heap), 0, b"\xff" * 4)
     before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
-    assert "an attribute cannot be read" in _rehearsal.fatal_damage(tmp_path / "a.hdf5")
-    assert resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt - before < 50_000
+    assert "an attribute cannot be read" in cli("info", "a.hdf5", check=False).stderr
+    assert resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt - before < 80_000
 
 
 def test_hundreds_of_users_whose_pilots_are_not_stored(tmp_path):

@@ -24,6 +24,7 @@ from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
 from .._settings import LEARNED_METHODS, PYTHON_METHODS
 from ..captures import Capture
+from ..captures._capture import NoMoreFrames
 from ..captures._estimates import equalize_arrays
 from ..coding import PacketFormat
 from .array_fit import ArrayFit
@@ -88,6 +89,7 @@ class ReplayFlowgraph:
         self._blocks: list[Any] = [self._source]
         self._receiving = {} if refinements is None else {"refinements": refinements}
         self._judge: Any
+        self._front_end: Any = None
         fit = None
         if capture.layout is None:
             self._judge = fit = ArrayFit(capture, detectors[0]["threads"])
@@ -134,8 +136,11 @@ class ReplayFlowgraph:
                 firsts.append((self._learned_detector(options), 0))
             elif options is first:
                 firsts.append((self._judge, len(measurements)))
-            else:
+            elif self._packets:  # Decoded packets refine the estimates, so these differ.
                 firsts.append((self._receiver(options, decided), 0))
+            else:
+                front_end = self._shared_front_end(options["threads"])
+                firsts.append((self._add(front_end.make_detector(**options), front_end, 2), 0))
         measured = [(self._judge, port) for port in range(len(measurements))]
         return measured + [(b, port + i) for i in range(len(decided)) for b, port in firsts]
 
@@ -155,16 +160,21 @@ class ReplayFlowgraph:
         capture = self._capture
         if self._packets:
             raise ValueError(f"--decode does not work with {options['method']}")
-        front_end = self._frame_block(receiver.uplink_front_end, threads=options["threads"])
         block = _LearnedDetector(
             *(capture.num_users, capture.num_users, capture.num_vectors, 1, capture.modulation, 1),
             idle_antennas=max(0, capture.num_antennas - capture.num_users),
             labelling=capture.labelling,
             **options,
         )
-        for port, size in list(enumerate(output_item_sizes(front_end)))[2:]:
-            self._graph.connect((front_end, port), blocks.null_sink(size))
-        return self._add(block, front_end, inputs=2)
+        return self._add(block, self._shared_front_end(options["threads"]), inputs=2)
+
+    def _shared_front_end(self, threads: int) -> Any:
+        """All detectors that are compared with the first work on the same systems."""
+        if self._front_end is None:
+            self._front_end = self._frame_block(receiver.uplink_front_end, threads=threads)
+            for port, size in list(enumerate(output_item_sizes(self._front_end)))[2:]:
+                self._graph.connect((self._front_end, port), blocks.null_sink(size))
+        return self._front_end
 
     @property
     def frames_done(self) -> int:
@@ -172,7 +182,8 @@ class ReplayFlowgraph:
 
     @property
     def read_error(self) -> Exception | None:
-        return self._source.error
+        error = self._source.error
+        return None if isinstance(error, NoMoreFrames) else error
 
     def findings(self) -> Mapping[str, Any]:
         """As `uplink_receiver.totals` gives them."""
@@ -185,7 +196,7 @@ class ReplayFlowgraph:
             self._source.end_after(min(first + self._frames_per_run, self._num_frames))
             run_graph(self._graph, guarded, stop, lambda: on_progress(self.frames_done))
             self._sink.flush()
-            if stop.is_set() or self.read_error:
+            if stop.is_set() or self._source.error:
                 return
 
 

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import io
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -18,10 +19,11 @@ from .._constellation import Constellation
 from .._errors import USER_ERRORS, describe_error
 from .._files import atomic_output, check_output
 from .._text import printable
-from ..captures import Capture, estimate_channels, open_capture
+from ..captures import Capture, estimate_channels
 from ..captures._capture import Progress
 from ..captures._errors import reading
 from ..captures._hdf5_output import create_hdf5
+from ..captures._open import open_for_one_pass
 from .diagnosis import FAULTS, diagnose
 from .flowgraph import Decisions, ReplayFlowgraph
 from .result_file import ResultFile
@@ -62,7 +64,9 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
             raise KeyboardInterrupt
         on_progress(done, total)
 
-    with open_capture(job.paths, **job.reading, on_progress=on_search) as capture:
+    with errors_only_in_log():
+        capture = open_for_one_pass(job.paths, stop, **job.reading, on_progress=on_search)
+    with capture:
         inputs = [*capture.paths, *(capture.truth.paths if capture.truth else ())]
         for output in filter(None, (job.out, job.plot, job.channels)):
             check_output(output, inputs)
@@ -72,8 +76,10 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
             with atomic_output(job.plot) as partial:
                 plot.draw(partial, score, f"{capture.paths[0].name}: {describe_size(report)}")
         if job.channels and report["complete"] and "error" not in report:
-            with atomic_output(job.channels) as partial, partial.open("wb") as file:
-                np.save(file, estimate_channels(capture))
+            stored = io.BytesIO()  # Into a file, NumPy drops the reason why a write failed.
+            np.save(stored, estimate_channels(capture))
+            with atomic_output(job.channels) as partial:
+                partial.write_bytes(stored.getbuffer())
     return report, score
 
 
@@ -121,7 +127,9 @@ def _decide(
             }
             results = ResultFile(file, capture, users, points, attributes, packets)
         started = time.perf_counter()
-        graph.run(stop, lambda done: on_progress(done, len(capture.frames)))
+        expected = capture._expected_frames()
+        graph.run(stop, lambda done: on_progress(done, max(done, expected)))
+        capture._end_reading(graph.frames_done, not (stop.is_set() or graph.read_error))
         seconds = time.perf_counter() - started
         if not graph.frames_done:
             # Nothing is worth replacing an earlier result with.
@@ -155,7 +163,8 @@ def _decide(
     elif not score.senders.any():
         report["error"] = (
             f"{capture.paths[0]}: no user was heard in any frame; the clients were off, or the "
-            "samples are not laid out as stated"
+            f"samples are not laid out as stated{'; ' * bool(capture._suspicion)}"
+            + capture._suspicion
         )
     return report, score
 

@@ -62,7 +62,7 @@ class Score:
         self._measured = np.zeros(len(users), np.int64)
 
         self._rng = np.random.default_rng(0)
-        self._keep_share = min(1, _KEPT_POINTS / (len(self.frames) * capture.num_vectors))
+        self._keep_share = min(1, _KEPT_POINTS / (capture._expected_frames() * capture.num_vectors))
         self._kept: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(self, decisions: Decisions) -> None:

@@ -19,6 +19,10 @@ from ._truth import Reference, Truth
 Progress = Callable[[int, int], object]
 
 
+class NoMoreFrames(Exception):
+    """A recording whose frames are found as they are read has ended."""
+
+
 class Capture(ABC):
     """An open capture, made by `open_capture`. Close it, or use it in a `with` statement.
 
@@ -129,6 +133,13 @@ class Capture(ABC):
 
     def _locate_frames(self, wanted: int | None, on_progress: Progress) -> None:  # noqa: B027
         """For formats that must search their chosen antennas. `wanted` frames are enough."""
+
+    def _expected_frames(self) -> int:
+        """How many of `frames` there will be."""
+        return len(self.frames)
+
+    def _end_reading(self, frames_read: int, is_all: bool) -> None:  # noqa: B027
+        """For formats that learn the number of their frames only by reading them."""
 
     def _fit_modulation(self) -> None:  # noqa: B027
         """For formats that have more to find out once the modulation is known."""

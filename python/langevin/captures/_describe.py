@@ -13,11 +13,11 @@ from ._arrays import holds_arrays
 from ._capture import Capture
 from ._errors import reading
 from ._estimates import estimate_modulation, spread_frames
-from ._open import find_truth, is_stream, open_format, open_variables
+from ._open import find_truth, is_stream, open_format
 from ._recording import read_samples
 from ._rehearsal import fatal_damage
-from ._sigmf import open_sigmf
-from ._stream import describe_files
+from ._samples import Samples, open_samples
+from ._variables import open_variables
 
 _FRAMES_SAMPLED = 8
 
@@ -25,7 +25,7 @@ _FRAMES_SAMPLED = 8
 def describe_capture(path: PathLike) -> dict[str, object]:
     """Labels and their values. Raises ValueError for a file that cannot be replayed."""
     if is_stream(Path(path), has_layout=False):
-        return describe_files(open_sigmf(Path(path)))
+        return _describe_samples(open_samples(path))
     if refusal := fatal_damage(Path(path)):
         raise ValueError(refusal)
     variables = open_variables(Path(path))
@@ -64,6 +64,22 @@ def describe_capture(path: PathLike) -> dict[str, object]:
         if capture.notes:
             description["notes"] = "; ".join(capture.notes)
         return description
+
+
+def _describe_samples(samples: Samples) -> dict[str, object]:
+    first = samples.files[0]
+    facts: dict[str, object] = {
+        "format": samples.format,
+        "antennas": samples.num_antennas,
+        "sample type": first.datatype,
+        "samples": sum(segment.length for segment in first.segments),
+    }
+    if samples.carrier:
+        facts["carrier (GHz)"] = samples.carrier / 1e9
+    if samples.sample_rate:
+        facts["sample rate (MHz)"] = samples.sample_rate / 1e6
+    notes = [*samples.notes, "replay needs --layout, which the file does not hold"]
+    return {**facts, "notes": "; ".join(notes)}
 
 
 def as_ranges(numbers: Iterable[int]) -> str:

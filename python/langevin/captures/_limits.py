@@ -11,6 +11,7 @@ MAX_USERS: int = _native.max_users
 MAX_FFT_SIZE = 8192
 MAX_SLOTS = 4096
 MAX_FRAMES = 100_000_000
+MAX_SEGMENTS = 1_000_000
 MAX_FRAME_BYTES = 1 << 30
 # Arrays that are loaded whole: MATLAB variables, .npz members and periodic truth.
 MAX_ARRAY_BYTES = 1 << 31

@@ -1,29 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recognises a file by its content, opens it, and applies the user's choices."""
 
+import threading
 from collections.abc import Container, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-
-import h5py
+from typing import Any
 
 from .._constellation import Constellation
 from .._files import PathLike
-from . import _sigmf
 from ._agora import AgoraCapture
 from ._arrays import ArrayCapture, holds_arrays
 from ._capture import Capture, Progress
-from ._errors import file_size, reading
+from ._errors import reading
 from ._estimates import estimate_modulation
+from ._joining import chains
 from ._recording import Recording
-from ._samples import as_paths, open_samples
+from ._sample_file import SampleFile
+from ._samples import as_paths, open_files, open_samples, stream_format, without_repeats
 from ._sounder import SounderCapture
 from ._stream import Layout, StreamCapture, layout_from
 from ._trace_file import TraceFile
 from ._truth import Truth, read_npy_truth
-from ._variables import Matlab73Variables, NpzVariables, Variables
+from ._variables import open_variables
 
-_SIGNATURES = (b"\x89HDF", b"MATLAB", b"PK\3\4", b"\x93NUMPY")
+_OPENING_FRAMES = 8
 
 
 def open_capture(
@@ -53,8 +54,8 @@ def open_capture(
         exclude_antennas: The numbers of antennas to leave out.
         truth: Sounder's ul_data_f files, or a .npy [frame, symbol, subcarrier, user].
             By default the truth is sought in and beside the capture.
-        layout: For SigMF and raw files: a `FrameLayout`, the file of one, or a schedule.
-        sample_type: Of raw files, such as "fc32" or "sc16"; by default from name or content.
+        layout: For continuous recordings: a `FrameLayout`, the file of one, or a schedule.
+        sample_type: Of raw or mislabelled SigMF files, such as "fc32" or "sc16".
         channels: How many antennas are interleaved in each raw file.
         on_progress: Is told the samples searched so far, and their total, for such files.
     """
@@ -71,7 +72,7 @@ def open_capture(
             open_variables(files[0])
             raise ValueError(
                 "it describes its own frames; --layout, --sample-type and --channels are for "
-                "SigMF and raw files"
+                "continuous recordings"
             )
         else:
             capture = on_failure.enter_context(open_format(files, users, cell))
@@ -97,31 +98,54 @@ def open_capture(
     return capture
 
 
+def open_for_one_pass(
+    paths: Sequence[Path], stop: threading.Event, frames: slice | None = None, **options: Any
+) -> Capture:
+    """As `open_capture`, for a reader that takes the frames in order and calls `_end_reading`.
+
+    Of a long continuous recording, only the opening is searched beforehand.
+    """
+    chosen = frames or slice(None)
+    first, step = chosen.start or 0, chosen.step or 1
+    end = first + _OPENING_FRAMES * step
+    is_long = first >= 0 and step > 0 and (chosen.stop is None or chosen.stop > end)
+    if not is_long or options.get("layout") is None or not is_stream(paths[0], True):
+        return open_capture(paths, frames=frames, **options)
+    capture = open_capture(paths, frames=slice(first, end, step), **options)
+    if isinstance(capture, StreamCapture) and capture.num_frames == end:
+        capture._find_frames_as_read(chosen, stop)
+    return capture
+
+
 def is_stream(path: Path, has_layout: bool) -> bool:
-    """Raw samples have no signature, so only a layout says that a file holds them."""
-    if _sigmf.is_sigmf(path):
-        return True
-    if not has_layout:
-        return False
+    """Only a layout says that a file without a signature, or an array, is a recording."""
     with reading(path):
-        file_size(path)
-        with path.open("rb") as file:
-            return not file.read(8).startswith(_SIGNATURES)
+        form = stream_format(path)
+        if form in ("MATLAB", "zip") and has_layout:
+            variables = open_variables(path)
+            return variables is not None and not holds_arrays(variables)
+        return has_layout if form is None else form not in ("HDF5", "MATLAB", "zip")
 
 
 def group_parts(
     paths: Sequence[PathLike], unopened: Container[Path] = (), has_layout: bool = False
 ) -> list[list[Path]]:
-    """Sorts files into captures. Files that are split by antenna and fit together make one."""
+    """Sorts files into captures. Files that are split by antenna or in time make one."""
+    named = without_repeats(as_paths(paths))
+    if len(named) == 1:
+        return [named]
+    streams = {path: _stream_files(path, has_layout) for path in named if path not in unopened}
+    arrays = [files[0] for files in streams.values() if files and _is_array(files)]
+    first_parts = {id(file): id(chain[0]) for chain in chains(arrays) for file in chain}
     groups: list[list[Path]] = []
     unfinished: dict[object, tuple[list[Path], set[int]]] = {}
-    recordings = set()
-    for path in map(_sigmf.described_by, as_paths(paths)):
-        if path in recordings:
-            continue  # A wildcard names both files of a pair.
-        if _sigmf.is_sigmf(path):
-            recordings.add(path)
-        key, antennas = (None, range(0)) if path in unopened else _part_of(path, has_layout)
+    for path in named:
+        key: object = None
+        antennas = range(0)
+        if (files := streams.get(path)) is not None:
+            key = first_parts[id(files[0])] if _is_array(files) else "stream"
+        elif path not in unopened:
+            key, antennas = _part_of(path)
         if key in unfinished and unfinished[key][1].isdisjoint(antennas):
             unfinished[key][0].append(path)
             unfinished[key][1].update(antennas)
@@ -132,45 +156,26 @@ def group_parts(
     return groups
 
 
-def _part_of(path: Path, has_layout: bool) -> tuple[object, range]:
-    # Without one of its antennas a stream must be refused, not replayed from the rest.
-    with suppress(ValueError, OSError):
-        if _sigmf.is_sigmf(path) and sum(file.channels for file in _sigmf.open_sigmf(path)) > 1:
-            return None, range(0)
-    if has_layout and not (path.is_file() and path.stat().st_size):
-        return "stream", range(0)
+def _is_array(files: Sequence[SampleFile]) -> bool:
+    return sum(chain[0].channels for chain in chains(files)) > 1
+
+
+def _stream_files(path: Path, has_layout: bool) -> list[SampleFile] | None:
+    """None if it is no stream. Without one of its antennas a stream must be refused, not replayed
+    from the rest, so one that cannot be opened counts as an antenna."""
     try:
-        if is_stream(path, has_layout):
-            return "stream", range(0)
+        return open_files(path) if is_stream(path, has_layout) else None
+    except (ValueError, OSError):
+        return [] if has_layout else None
+
+
+def _part_of(path: Path) -> tuple[object, range]:
+    with suppress(ValueError, OSError):  # It stands alone, and is refused when its turn comes.
         if open_variables(path) is None:
             with closing(TraceFile(path)) as file:
                 if file.is_part:
                     return (path.parent, file.signature), file.antennas
-    except (ValueError, OSError):
-        pass  # It stands alone, and is refused when its turn comes.
     return None, range(0)
-
-
-def open_variables(path: Path) -> Variables | None:
-    """The arrays of a MATLAB or NumPy file; None for a recorder's HDF5 file."""
-    with reading(path):
-        file_size(path)
-        with path.open("rb") as file:
-            start = file.read(10)
-        if start.startswith(b"\x89HDF") or h5py.is_hdf5(path):
-            is_matlab = start.startswith(b"MATLAB") or path.suffix.lower() == ".mat"
-            return Matlab73Variables(path) if is_matlab else None
-        if start == b"MATLAB 7.3":
-            raise ValueError("the file is truncated or damaged: no HDF5 follows its MATLAB header")
-        if start.startswith(b"PK"):
-            return NpzVariables(path)
-        if start.startswith(b"MATLAB"):
-            from ._matlab import MatlabVariables  # SciPy is slow to import.
-
-            return MatlabVariables(path)
-        raise ValueError(
-            "it is not an HDF5, MATLAB (v5 or later), .npz or SigMF file; raw samples need --layout"
-        )
 
 
 def open_format(paths: Sequence[Path], users: int | None = None, cell: int = 0) -> Capture:

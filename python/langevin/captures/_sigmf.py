@@ -1,48 +1,55 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""SigMF recordings, collections and archives.
+"""What a SigMF description says about its samples, and recordings and collections in folders.
 
-The `sigmf` package is not used: it maps a recording whole, and checksums it when opening.
+The `sigmf` package cannot be required, since Debian lacks it. Its reader also takes only one
+recording from an archive. The tests read what it writes.
 """
 
-import tarfile
-from itertools import islice
+import re
+from datetime import datetime, timezone
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _json
 from .._json import whole_number
 from . import _limits
 from ._errors import file_size, reading
-from ._sample_file import SampleFile, Segment, datatype_named, sample_bytes
+from ._sample_file import Extent, SampleFile, Segment, datatype_named, sample_bytes
 
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
-_MAX_SEGMENTS = 1_000_000
-_MAX_MEMBERS = 10_000
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 
 
-def is_sigmf(path: Path) -> bool:
-    return any(suffix.startswith(".sigmf") for suffix in path.suffixes[-2:])
+class Corrections(NamedTuple):
+    """What the user says of the samples. It overrules the description."""
+
+    sample_type: str | None = None
+    channels: int = 1
 
 
 def described_by(path: Path) -> Path:
     """Either file of a pair stands for the recording."""
-    return path.with_suffix(_META) if path.suffix == _DATA else path
+    return _in_any_case(path.with_suffix(META)) if path.suffix.lower() == DATA else path
 
 
-def open_sigmf(path: Path) -> list[SampleFile]:
+def _in_any_case(path: Path) -> Path:
+    """Files from Windows, or from a memory card, may differ from their names in letter case."""
+    if path.exists() or not path.parent.is_dir():
+        return path
+    alike = [each for each in path.parent.iterdir() if each.name.lower() == path.name.lower()]
+    return next((each for each in alike if each.stem == path.stem), min(alike, default=path))
+
+
+def read_json(extent: Extent) -> dict[str, Any]:
+    _limits.check_bytes("its JSON", extent.size, _json.MAX_BYTES)
+    with open(extent.path, "rb") as file:
+        file.seek(extent.address)
+        return _json.parse_object(file.read(extent.size))
+
+
+def _whole(path: Path) -> Extent:
     with reading(path):
-        if path.suffix == ".sigmf":
-            return _open_archive(path)
-        if path.suffix == ".sigmf-collection":
-            return [_open_pair(meta) for meta in _collected(path)]
-        if path.suffix not in (_META, _DATA):
-            raise ValueError("a compressed SigMF archive cannot be streamed; unpack it first")
-        return [_open_pair(described_by(path))]
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    _limits.check_bytes("its JSON", file_size(path), _json.MAX_BYTES)
-    return _json.parse_object(path.read_bytes())
+        return Extent(path, 0, file_size(path))
 
 
 def _part(parent: dict[str, Any], key: str, kind: type, default: Any = None) -> Any:
@@ -53,65 +60,79 @@ def _part(parent: dict[str, Any], key: str, kind: type, default: Any = None) -> 
     return value
 
 
-def _beside(path: Path, name: Any) -> Path:
-    if not isinstance(name, str) or Path(name).name != name or name in ("", ".."):
+def _file_name(name: Any) -> str:
+    if not isinstance(name, str) or Path(name).name != name.removeprefix("./") or name in "..":
         raise ValueError(f"{name!r:.80} is not the name of a file in the same folder")
-    return path.with_name(name)
+    return Path(name).name
 
 
-def _collected(path: Path) -> list[Path]:
-    streams = _part(_part(_read_json(path), "collection", dict), "core:streams", list)
+def collected(collection: dict[str, Any]) -> list[str]:
+    """The base names of a collection's recordings, in the order of the antennas."""
+    streams = _part(_part(collection, "collection", dict), "core:streams", list)
     _limits.check_count("recordings", len(streams), _limits.MAX_ANTENNAS)
     # Early versions list pairs of name and hash.
     names = [each[0] if isinstance(each, list) and each else each for each in streams]
     names = [each.get("name") if isinstance(each, dict) else each for each in names]
-    return [Path(f"{_beside(path, name)}".removesuffix(_META) + _META) for name in names]
+    names = [re.sub(rf"(?i)\{META}$", "", _file_name(name)) for name in names]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"core:streams names {repeated[0]!r:.80} twice")
+    return names
 
 
-def _open_pair(path: Path) -> SampleFile:
-    with reading(path):
-        meta = _read_json(path)
-        overall = _part(meta, "global", dict)
-        if overall.get("core:metadata_only"):
-            raise ValueError("it is marked core:metadata_only, so there are no samples")
-        data = _beside(path, overall.get("core:dataset", path.with_suffix(_DATA).name))
-        with reading(data):
-            size = file_size(data)
-        return _describe(meta, path, data, 0, size)
-
-
-def _open_archive(path: Path) -> list[SampleFile]:
-    total = file_size(path)
-    with tarfile.open(path, "r:") as archive:
-        members = {each.name: each for each in islice(archive, _MAX_MEMBERS) if each.isfile()}
-        names = [name for name in members if name.endswith(_META)]
-        _limits.check_count("recordings", len(names), _limits.MAX_ANTENNAS)
-        files = []
-        for name in names:
-            data = members.get(name.removesuffix(_META) + _DATA)
-            if data is None or data.issparse() or data.offset_data + data.size > total:
-                raise ValueError(f"the samples of {name} are missing, cut off or stored sparsely")
-            stored = archive.extractfile(members[name])
-            assert stored is not None
-            meta = _json.parse_object(stored.read(_json.MAX_BYTES + 1))
-            files.append(_describe(meta, path, path, data.offset_data, data.size))
+def open_collection(path: Path, corrections: Corrections) -> list[SampleFile]:
+    files = []
+    for name in collected(read_json(_whole(path))):
+        # An archive unpacks each recording into a folder of its own.
+        places = [
+            _in_any_case(each / f"{name}{META}") for each in (path.parent, path.parent / name)
+        ]
+        files.append(open_pair(next(filter(Path.exists, places), places[0]), corrections))
+        files[-1].beside.append(path)
     return files
 
 
-def _describe(meta: dict[str, Any], named: Path, data: Path, address: int, size: int) -> SampleFile:
+def dataset_names(meta: dict[str, Any], base: str) -> list[str]:
+    """Where the samples may be. Archives rename the file, but keep core:dataset as it was."""
     overall = _part(meta, "global", dict)
-    datatype = datatype_named(_part(overall, "core:datatype", str))
-    channels = _count(overall, "core:num_channels", 1)
+    if "core:dataset" in overall:
+        return [_file_name(overall["core:dataset"]), base + DATA]
+    if overall.get("core:metadata_only") not in (None, False):
+        raise ValueError("it is marked core:metadata_only, so there are no samples")
+    return [base + DATA]
+
+
+def open_pair(path: Path, corrections: Corrections) -> SampleFile:
+    with reading(path):
+        meta = read_json(_whole(path))
+        places = [_in_any_case(path.with_name(name)) for name in dataset_names(meta, path.stem)]
+        data = next(filter(Path.exists, places), places[0])
+        return describe(meta, path, _whole(data), corrections)
+
+
+def describe(meta: dict[str, Any], named: Path, data: Extent, told: Corrections) -> SampleFile:
+    overall = _part(meta, "global", dict)
+    label = overall.get("core:datatype")
+    datatype = datatype_named(told.sample_type or _part(overall, "core:datatype", str))
+    stated = _count(overall, "core:num_channels", 1)
+    channels = stated if told.channels == 1 else told.channels
     _limits.check_count("channels", channels, _limits.MAX_ANTENNAS)
     captures = _part(meta, "captures", list, []) or [{}]
-    _limits.check_count("captures", len(captures), _MAX_SEGMENTS)
+    _limits.check_count("captures", len(captures), _limits.MAX_SEGMENTS)
     if not all(isinstance(capture, dict) for capture in captures):
         raise ValueError("each of captures must be an object")
-    end = address + size - _count(overall, "core:trailing_bytes")
+    data = data._replace(size=data.size - _count(overall, "core:trailing_bytes"))
     stride = channels * sample_bytes(datatype)
-    segments = _segments(captures, _count(overall, "core:offset"), stride, address, end)
+    segments = _segments(captures, _count(overall, "core:offset"), stride, data)
     rate, carrier = _measure(overall, "core:sample_rate"), _measure(captures[0], "core:frequency")
-    return SampleFile(named, data, datatype, channels, segments, True, rate, carrier)
+    file = SampleFile(named, "SigMF", datatype, channels, segments, rate, carrier)
+    file.clock = _seconds(captures[0].get("core:datetime"))
+    if told.sample_type and datatype != str(label).lower():
+        file.notes.append(f"--sample-type {datatype} overrules core:datatype {label!s:.20}")
+    if channels != stated:
+        file.notes.append(f"--channels {channels} overrules core:num_channels {stated}")
+    if len({_measure(capture, "core:frequency") for capture in captures} - {None}) > 1:
+        file.notes.append(f"the radio was retuned during {named.name}, as core:frequency says")
+    return file
 
 
 def _count(parent: dict[str, Any], key: str, default: int = 0) -> int:
@@ -123,24 +144,37 @@ def _measure(parent: dict[str, Any], key: str) -> float | None:
     return float(value) if type(value) in (int, float) and 1 <= value < 1e15 else None
 
 
+def _seconds(stamp: Any) -> Fraction | None:
+    """Python's own parser drops the digits after the microseconds."""
+    match = re.match(r"(.{10}).(.{8})(\.\d{1,18})?", stamp) if isinstance(stamp, str) else None
+    if not match:
+        return None
+    try:
+        whole = datetime.fromisoformat(f"{match[1]}T{match[2]}").replace(tzinfo=timezone.utc)
+    except ValueError:
+        return None
+    return int(whole.timestamp()) + Fraction(match[3] or 0)
+
+
 def _segments(
-    captures: list[dict[str, Any]], offset: int, stride: int, address: int, end: int
+    captures: list[dict[str, Any]], offset: int, stride: int, data: Extent
 ) -> list[Segment]:
-    """`core:global_index` shows where the radio dropped samples."""
+    """`core:offset` is the time of the first sample, and `core:global_index` shows where the radio
+    dropped some."""
     starts = [_count(capture, "core:sample_start") for capture in captures]
     if starts != sorted(starts):
         raise ValueError("its captures are not in the order of core:sample_start")
     # Writers differ in whether their numbers include the offset.
     starts = [start - offset for start in starts] if starts[0] >= offset else starts
     segments: list[Segment] = []
-    time = 0
-    address += starts[0] * stride
+    time, address, end = 0, data.address + starts[0] * stride, data.address + data.size
     for capture, start, following in zip(captures, starts, [*starts[1:], end], strict=True):
         address += _count(capture, "core:header_bytes")
         length = min(following - start, (end - address) // stride)
         if length > 0:
-            time = max(time, _count(capture, "core:global_index", time if segments else start))
-            segments.append(Segment(time, length, address))
+            expected = time if segments else offset + start
+            time = max(time, _count(capture, "core:global_index", expected))
+            segments.append(Segment(time, length, address, data.path))
             time, address = time + length, address + length * stride
     if not segments:
         raise ValueError("its captures hold no sample")

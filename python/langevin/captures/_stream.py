@@ -1,8 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Continuous recordings, SigMF or raw. One pass through the synchroniser finds their frames."""
+"""Continuous recordings. One pass through the synchroniser finds their frames."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,16 +16,19 @@ from .._load import load_radio
 from ..receiver import FrameLayout
 from ..receiver._layout_file import schedule_of
 from . import _limits
-from ._capture import Capture, Progress
-from ._mirror import MIRRORED, looks_mirrored, swap_iq
-from ._sample_file import SampleFile
+from ._acquisition import Acquisition
+from ._capture import Capture, NoMoreFrames, Progress
+from ._sample_file import sample_bytes
 from ._samples import Samples
+
+if TYPE_CHECKING:
+    from ._search import Search
 
 Layout = FrameLayout | PathLike
 # The synchroniser listens to only a few antennas anyway.
 _ANTENNAS_SEARCHED = 8
-_FRAMES_PROBED = 4
-_MIRRORED_PERIODS_SEARCHED = 200
+# How far the search may run ahead of the frames' reader, and how much is kept for that reader.
+_LEAD_BYTES, _MOST_KEPT_BYTES = 4 << 20, 256 << 20
 
 
 def layout_from(given: Layout | None) -> FrameLayout:
@@ -46,11 +54,11 @@ class StreamCapture(Capture):
         super().__init__(samples.paths, range(samples.num_antennas))
         self._samples, files = samples, samples.files
         self.format, self._suspicion = samples.format, samples.doubt
-        self.sample_type = "sc16" if all(file.fits_int16 for file in files) else "fc32"
         frame_bytes = 8 * layout.num_slots * self.num_antennas * layout.slot_len
         _limits.check_bytes("a frame", frame_bytes, _limits.MAX_FRAME_BYTES)
         if layout.frequency_domain:
             raise ValueError("frames cannot be found in a stream of spectra")
+        self.notes += samples.notes
         self._use_layout(layout)
         self._origin = min(layout.slot_times, default=0)
         self._span = max(layout.slot_times, default=0) + layout.slot_len - self._origin
@@ -62,83 +70,107 @@ class StreamCapture(Capture):
             raise ValueError(f"it has {self._length} samples, and a frame spans {self._span}")
         held = [sum(segment.length for segment in file.segments) for file in files]
         if min(held) < max(held) - layout.frame_len:
+            together = "; they are taken to start together" * (not any(f.start for f in files))
             self.notes.append(
-                f"its files hold from {min(held)} to {max(held)} samples an antenna; "
-                "they are taken to start together"
+                f"its files hold from {min(held)} to {max(held)} samples an antenna{together}"
             )
-        self._mirrored = False
+        _limits.check_backed("its users' pilots", 8 * layout.num_users * layout.frame_len, size)
+        widths = (file.channels * sample_bytes(file.datatype) for file in files)
+        period_bytes = layout.frame_len * sum(widths)
+        self._lead = 1 + _LEAD_BYTES // period_bytes
+        self._kept_bytes = min(4 * (_LEAD_BYTES + period_bytes), _MOST_KEPT_BYTES)
+        self._starts: Sequence[int] = []
+        self._ongoing: Search | None = None
+        self._stop = threading.Event()
+        self._step_notes: list[str] = []
+
+    def close(self) -> None:
+        if self._ongoing:
+            self._ongoing.close()
 
     def _locate_frames(self, wanted: int | None, on_progress: Progress) -> None:
-        self._starts = self._search(self._length, _FRAMES_PROBED, on_progress)
-        found = len(self._starts)
-        if not found or looks_mirrored(self.layout.tones.training, self._some_pilots()):
-            self._mirrored = True
-            opening = min(self._length, _MIRRORED_PERIODS_SEARCHED * self.layout.frame_len)
-            found = len(self._search(self._length if found else opening, 1, on_progress))
-            self.notes.append(MIRRORED)
-        if not found:
-            cause = self._suspicion or "are the layout and the sample rate right?"
-            raise ValueError(f"no frame was found in its {self._length} samples; {cause}")
-        self._starts = self._search(self._length, wanted, on_progress)
+        def search(times: range, count: int) -> np.ndarray:
+            with errors_only_in_log(), closing(self._search(times, lead=0)) as ongoing:
+                ongoing.wait_for(count, on_progress)
+            return np.array(ongoing.starts[:count])
+
+        load_radio()  # Only the search needs GNU Radio.
+        from .._blocks.guarded import errors_only_in_log
+
+        samples = self._samples
+        samples.keep_recent(self._kept_bytes)
+        if Acquisition(samples, self.layout, self._scouts(), search).tune():
+            self._starts = search(range(self._length), wanted or _limits.MAX_FRAMES).tolist()
+        if not self._starts:
+            causes = [self._suspicion, "are the layout and the sample rate right?"]
+            raise ValueError(
+                f"no frame was found in its {self._length} samples, nor with the carrier off by "
+                f"up to a tenth of the sample rate; {'; '.join(filter(None, causes))}"
+            )
+        self.sample_type = "sc16" if samples.fits_int16 else "fc32"
+        self.notes += samples.tuning_notes()
         self.num_frames, self.frames = len(self._starts), range(len(self._starts))
+        self._note_steps()
+
+    def _find_frames_as_read(self, chosen: slice, stop: threading.Event) -> None:
+        """Searches on while the frames are read in order, so that the files are read only once.
+
+        Until `_end_reading`, `frames` goes beyond the last one, which raises `NoMoreFrames`.
+        """
+        self._ongoing, self._stop = self._search(range(self._length), self._lead), stop
+        self._starts = self._ongoing.starts
+        self.num_frames = min(_limits.MAX_FRAMES, 2 + 2 * self._length // self.layout.slot_len)
+        self.frames = range(self.num_frames)[chosen]
+
+    def _expected_frames(self) -> int:
+        periods = range(self.frames.start, self._length // self.layout.frame_len, self.frames.step)
+        return max(1, min(len(self.frames), len(periods))) if self._ongoing else len(self.frames)
+
+    def _end_reading(self, frames_read: int, is_all: bool) -> None:
+        if self._ongoing:
+            self._ongoing.close()
+            self._ongoing = None
+            self._starts = self._starts[: self.frames.stop]
+            self.num_frames = len(self._starts)
+            self.frames = self.frames[: frames_read + (not is_all)]
+            self._note_steps()
+
+    def _note_steps(self) -> None:
         periods = np.diff(self._starts) / self.layout.frame_len
+        notes = []
         if missed := int(np.maximum(np.rint(periods) - 1, 0).sum()):
-            self.notes.append(f"no frame was found in {missed} periods between the others")
+            notes.append(f"no frame was found in {missed} periods between the others")
         if slips := np.count_nonzero(abs(periods - np.rint(periods)) > 0.02):
-            self.notes.append(
+            notes.append(
                 f"{slips} frames came out of step; were samples dropped, or are frames not "
                 f"{self.layout.frame_len} samples long?"
             )
+        self.notes = [note for note in self.notes if note not in self._step_notes] + notes
+        self._step_notes = notes
 
     def _scouts(self) -> list[int]:
         count = min(self.num_antennas, _ANTENNAS_SEARCHED)
         return [self.antennas[i * self.num_antennas // count] for i in range(count)]
 
-    def _search(self, length: int, wanted: int | None, on_progress: Progress) -> np.ndarray:
-        load_radio()  # Only the search needs GNU Radio.
-        from ._search import find_frames
+    def _search(self, times: range, lead: int) -> Search:
+        from ._search import Search
 
-        scouts = self._scouts()
-        read = self._reader(scouts)
-        return find_frames(
-            self.layout, len(scouts), self.sample_type, read, length, wanted, on_progress
-        )
+        return Search(self._samples, self.layout, self._scouts(), times, lead)
 
-    def _some_pilots(self) -> np.ndarray:
-        layout, scouts = self.layout, self._scouts()
-        slots = sorted({slot for slot, _ in layout.pilots})[:_ANTENNAS_SEARCHED]
-        times = np.add.outer(self._starts - self._origin, [layout.slot_times[s] for s in slots])
-        pilots = np.empty((times.size, len(scouts), layout.slot_len), np.complex64)
-        for time, rows in zip(times.ravel().tolist(), pilots, strict=True):
-            self._reader(scouts)(time, list(rows))
-        return pilots.reshape(-1, layout.slot_len)
-
-    def _reader(self, antennas: Sequence[int]) -> Callable[[int, Sequence[np.ndarray]], None]:
-        """Fills one array per antenna from a time on."""
-
-        def read(time: int, out: Sequence[np.ndarray]) -> None:
-            self._samples.read_into(time, antennas, out)
-            for each in out if self._mirrored else ():
-                swap_iq(each)
-
-        return read
+    def _give_up_if_stopped(self, done: int, total: int) -> None:
+        if self._stop.is_set():
+            raise NoMoreFrames
 
     def _fill(self, frame: int, items: Sequence[np.ndarray]) -> None:
-        read, start = self._reader(self.antennas), int(self._starts[frame]) - self._origin
+        if self._ongoing and not self._ongoing.wait_for(frame + 1, self._give_up_if_stopped):
+            raise NoMoreFrames
+        if (
+            self._ongoing
+            and self.truth
+            and not self.truth.period
+            and frame >= len(self.truth.payloads)
+        ):
+            raise ValueError(f"it has more frames than the {len(self.truth.payloads)} of the truth")
+        start = self._starts[frame] - self._origin
         for time, slot in zip(self.layout.slot_times, items[0], strict=True):
-            read(start + time, list(slot))
-
-
-def describe_files(files: Sequence[SampleFile]) -> dict[str, object]:
-    first = files[0]
-    facts: dict[str, object] = {
-        "format": "SigMF",
-        "antennas": sum(file.channels for file in files),
-        "sample type": first.datatype,
-        "samples": sum(segment.length for segment in first.segments),
-    }
-    if first.carrier:
-        facts["carrier (GHz)"] = first.carrier / 1e9
-    if first.sample_rate:
-        facts["sample rate (MHz)"] = first.sample_rate / 1e6
-    return {**facts, "notes": "replay needs --layout, which the file does not hold"}
+            self._samples.read_into(start + time, self.antennas, list(slot))

@@ -5,11 +5,13 @@ import math
 import zipfile
 from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import IO
 
 import h5py
 import numpy as np
 
 from . import _hdf5, _limits
+from ._errors import file_size, reading
 
 MAX_TEXT = 64
 
@@ -40,6 +42,13 @@ class Variables(ABC):
     def _load(self, name: str) -> np.ndarray: ...
 
 
+def read_npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether the order is Fortran's, and the type."""
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
+
+
 class NpzVariables(Variables):
     format = "NumPy"
 
@@ -52,10 +61,7 @@ class NpzVariables(Variables):
                 if not member.endswith(".npy"):
                     continue
                 with archive.open(member) as file:
-                    if np.lib.format.read_magic(file) == (1, 0):
-                        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-                    else:
-                        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+                    shape, _, dtype = read_npy_header(file)
                 if dtype.kind in "cfiu":
                     self.shapes[member[:-4]] = shape
                 elif dtype.kind == "U" and shape in ((), (1,)) and dtype.itemsize <= 4 * MAX_TEXT:
@@ -102,3 +108,26 @@ def _is_numeric(dtype: np.dtype) -> bool:
     if dtype.names == ("real", "imag"):
         return dtype.itemsize <= 16 and all(dtype[part].kind in "fi" for part in dtype.names)
     return dtype.kind in "cfi"
+
+
+def open_variables(path: Path) -> Variables | None:
+    """The arrays of a MATLAB or NumPy file; None for a recorder's HDF5 file."""
+    with reading(path):
+        file_size(path)
+        with path.open("rb") as file:
+            start = file.read(10)
+        if start.startswith(b"\x89HDF") or h5py.is_hdf5(path):
+            is_matlab = start.startswith(b"MATLAB") or path.suffix.lower() == ".mat"
+            return Matlab73Variables(path) if is_matlab else None
+        if start == b"MATLAB 7.3":
+            raise ValueError("the file is truncated or damaged: no HDF5 follows its MATLAB header")
+        if start.startswith(b"PK"):
+            return NpzVariables(path)
+        if start.startswith(b"MATLAB"):
+            from ._matlab import MatlabVariables  # SciPy is slow to import.
+
+            return MatlabVariables(path)
+        raise ValueError(
+            "it is not an HDF5, MATLAB (v5 or later), NumPy, WAV, File Meta Sink or SigMF file; "
+            "raw samples need --layout"
+        )
