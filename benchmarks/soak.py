@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs both deciding blocks under setters, bad messages, NaN bursts, locks and restarts.
+"""Runs the blocks under setters, bad messages, NaN bursts, locks and restarts.
 
 Fails if a frame is lost or wrong, if the flowgraph stalls, or if memory grows.
 """
@@ -18,6 +18,7 @@ import pmt
 from gnuradio import blocks, gr
 from resident_memory import resident_megabytes
 from soak_links import DetectorLink, Link, ReceiverLink
+from soak_timed import TimedChain
 
 STALL_SECONDS = 120
 GROWTH_MEGABYTES = 5
@@ -103,6 +104,7 @@ class Soak:
     def __init__(self, rate: float) -> None:
         self.top = gr.top_block()
         self.chains = [Chain(self.top, link, rate) for link in (DetectorLink(), ReceiverLink())]
+        self.timed = TimedChain(self.top)
         self.done = threading.Event()
         self.counts: Counter[str] = Counter()
 
@@ -149,7 +151,10 @@ class Soak:
         while time.monotonic() < deadline or len(memory) < 4:
             faulthandler.dump_traceback_later(STALL_SECONDS, exit=True)
             goals = [(c.checker, c.checker.frames + random.randint(10, 100)) for c in self.chains]
-            while any(checker.frames < goal for checker, goal in goals):
+            pdus = self.timed.traffic.arrived + 3
+            while self.timed.traffic.arrived < pdus or any(
+                checker.frames < goal for checker, goal in goals
+            ):
                 time.sleep(0.01)
             self.perform(self.restart if len(memory) % 2 else self.lock)
             memory.append(resident_megabytes())
@@ -174,11 +179,11 @@ def main() -> int:
     soak = Soak(args.rate)
     memory = soak.run(args.seconds)
     warm, last = memory[len(memory) // 4], memory[-1]
-    for chain in soak.chains:
-        print(chain.report())
+    print(*(chain.report() for chain in soak.chains), soak.timed.report(), sep="\n")
     print(", ".join(f"{name} × {count}" for name, count in sorted(soak.counts.items())))
     print(f"resident memory: {warm:.1f} MB after the first quarter, {last:.1f} MB at the end")
-    return int(any(chain.checker.wrong for chain in soak.chains) or last - warm > GROWTH_MEGABYTES)
+    wrong = soak.timed.traffic.wrong + sum(chain.checker.wrong for chain in soak.chains)
+    return int(wrong > 0 or last - warm > GROWTH_MEGABYTES)
 
 
 if __name__ == "__main__":

@@ -50,10 +50,10 @@ templates:
 documentation: |-
     Finds frames by their pilots in one sample stream per antenna, as UHD and Soapy sources give them. Lost samples cost only the frames next to the gap. The streams must stay aligned with one another.
 
-    frames: [slot][antenna][sample], for the Uplink Receiver. The tag "frame_start" holds the number of the input sample at which the first slot begins, and "rx_time" its time, if the first stream has such tags.
+    frames: [slot][antenna][sample], for the Uplink Receiver. The tag "frame_start" holds the number of the input sample at which the first slot begins, and "rx_time" its time, if the first stream has such tags. Other tags go to the frame in which they lie, or else to the next.
 
     Layout: a Frame Layout variable.
-    Sample Rate: for rx_time, if the source gives no rx_rate tag.
+    Sample Rate: for rx_time. With 0, the rx_rate tags give it; those are wrong behind a resampler.
 
     A Function Probe can call frames() and relocks().
 

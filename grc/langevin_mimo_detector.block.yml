@@ -100,6 +100,12 @@ parameters:
     dtype: file_open
     default: ''
     hide: part
+-   id: items_together
+    label: Items Together
+    category: Tuning
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if items_together > 1 else 'part' }
 -   id: threads
     label: Threads
     category: Tuning
@@ -128,9 +134,11 @@ outputs:
 -   label: labels
     dtype: byte
     vlen: ${ num_symbols * num_subcarriers * num_users }
+    optional: true
 -   label: points
     dtype: complex
     vlen: ${ num_symbols * num_subcarriers * num_users }
+    optional: true
     hide: ${ num_outputs < 2 }
 -   label: llr
     dtype: float
@@ -141,6 +149,7 @@ outputs:
         else each.bits_per_symbol() if callable(each.bits_per_symbol) else each.bits_per_symbol
         for each in (modulation if isinstance(modulation, (list, tuple))
         else [modulation] * num_users)) }
+    optional: true
     hide: ${ num_outputs < 3 }
 -   domain: message
     id: statistics
@@ -156,20 +165,26 @@ asserts:
 - ${ not isinstance(modulation, (list, tuple)) or len(modulation) == num_users }
 - ${ not isinstance(noise_var, (int, float)) or noise_var >= 0 }
 - ${ 1 <= num_outputs <= 3 }
+- ${ items_together >= 1 }
 - ${ budget >= 0 }
 - ${ width >= 1 }
 - ${ 0 <= threads <= 1024 }
 - ${ seed >= 0 }
 
 templates:
-    imports: from gnuradio import langevin
+    imports: from gnuradio import blocks, langevin
     make: |-
         langevin.mimo_detector(
             ${num_antennas}, ${num_users}, ${num_subcarriers}, ${num_symbols},
             modulation=${modulation}, noise_var=${noise_var}, distortion=${distortion},
             method=${method}, preset=${preset}, labelling=${labelling}, screening=${screening},
             budget=${budget}, width=${width}, node_limit=${node_limit}, model=${model} or None,
-            threads=${threads}, seed=${seed})
+            threads=${threads}, seed=${seed}, items_together=${items_together})
+        ## GNU Radio wants every port up to the last connected, and the user need not.
+        % for port in range(max(1, num_outputs() - 1)):
+        self.connect((self.${id}, ${port}), blocks.null_sink(
+            self.${id}.output_signature().sizeof_stream_item(${port})))
+        % endfor
     callbacks:
     - set_modulation(${modulation})
     - set_method(${method})
@@ -184,7 +199,7 @@ documentation: |-
     channel: complex [K][R][U].
     received: complex [S][K][R]. Its tags go to every output.
     labels: byte [S][K][U].
-    points: complex [S][K][U], of unit mean energy.
+    points: complex [S][K][U].
     llr: float [S][K][bits of all users], user by user, high bit first. Positive means 1.
     settings: a dictionary or a (key . value) pair with noise_var, distortion, preset, modulation, method or budget. A tag named "settings" on the received input does the same from exactly its frame on. A bad one is logged and ignored.
     statistics: a dictionary per frame, with the noise variance and how many vectors were invalid, settled by each stage, or left unfinished.
@@ -195,6 +210,7 @@ documentation: |-
     Transmitter Distortion: its power relative to the signal, for all users or one each.
     Budget per Frame: the most Langevin trajectory-steps to spend on one frame; 0 is no limit.
     U-Langevin Model: empty for the shipped one (64 antennas, 32 users, 16-QAM).
+    Items Together: so many items are waited for and detected as one frame. It makes small items as fast as large ones wherever the channel repeats.
     Threads: 0 is all cores. Results do not depend on it.
 
     A vector whose channel or samples are NaN, infinite or all zero gets label 0 and LLRs of 0, and counts as invalid.

@@ -42,6 +42,13 @@ parameters:
     options: ['False', 'True']
     option_labels: [Send empty packets, Wait]
     hide: part
+-   id: split
+    label: Long PDUs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Drop, Split]
+    hide: part
 
 inputs:
 -   domain: message
@@ -62,15 +69,15 @@ templates:
     make: |-
         receiver.uplink_client(
             ${layout}, ${user}, ${packets}, ${modulation},
-            labelling=${labelling}, amplitude=${amplitude}, wait=${wait})
+            labelling=${labelling}, amplitude=${amplitude}, wait=${wait}, split=${split})
 
 documentation: |-
     One user's transmitter: codes each PDU as a packet, and sends OFDM frames with the user's pilots, for a radio or a channel model.
 
-    packets: PDUs of at most max_payload bytes. A longer one is logged and dropped.
+    packets: PDUs of bytes. One longer than max_payload is logged and dropped, or split for the receiver to join.
 
     Layout, Packet Format: the receiver's variables.
     Amplitude: the root mean square of a data symbol's samples. A radio clips at 1, and the peaks are about four times as high.
-    Without PDUs: a radio needs empty packets, to keep time. A simulation can wait until a frame is full or the PDUs' source has ended.
+    Without PDUs: a radio needs empty packets, to keep time. A simulation can wait until a frame is full or the PDUs' source has ended; it then ends once all clients have sent everything.
 
 file_format: 1

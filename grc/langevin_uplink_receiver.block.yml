@@ -74,6 +74,13 @@ parameters:
     options: [llr, valid]
     option_labels: [LLRs, Valid flags]
     hide: ${ 'all' if num_outputs < 3 else 'part' }
+-   id: ser_output
+    label: Estimated SER Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 -   id: labelling
     label: Labelling
     category: Tuning
@@ -139,10 +146,12 @@ outputs:
 -   label: labels
     dtype: byte
     vlen: ${ layout.num_vectors * layout.num_users }
+    optional: true
     hide: ${ num_outputs < 1 }
 -   label: points
     dtype: complex
     vlen: ${ layout.num_vectors * layout.num_users }
+    optional: true
     hide: ${ num_outputs < 2 }
 -   label: llr/valid
     dtype: ${ 'float' if third == 'llr' else 'byte' }
@@ -153,7 +162,13 @@ outputs:
         else each.bits_per_symbol() if callable(each.bits_per_symbol) else each.bits_per_symbol
         for each in (modulation if isinstance(modulation, (list, tuple))
         else [modulation] * layout.num_users)) }
+    optional: true
     hide: ${ num_outputs < 3 }
+-   label: estimated_ser
+    dtype: float
+    vlen: ${ layout.num_users }
+    optional: true
+    hide: ${ not ser_output }
 -   domain: message
     id: statistics
     optional: true
@@ -178,15 +193,23 @@ asserts:
 - ${ seed >= 0 }
 
 templates:
-    imports: from gnuradio.langevin import receiver
+    imports: |-
+        from gnuradio import blocks
+        from gnuradio.langevin import receiver
     make: |-
         receiver.uplink_receiver(
             ${layout}, ${num_antennas}, ${modulation}, sample_type=${sample_type},
-            refinements=${refinements}, outputs=('labels', '${points}', '${third}'),
+            refinements=${refinements},
+            outputs=('labels', '${points}', '${third if num_outputs() > 2 else "valid"}', 'estimated_ser'),
             packets=${packets}, passes=${passes},
             method=${method}, preset=${preset}, labelling=${labelling}, screening=${screening},
             budget=${budget}, width=${width}, node_limit=${node_limit}, model=${model} or None,
             threads=${threads}, seed=${seed})
+        ## GNU Radio wants every port up to the last connected, and the user need not.
+        % for port in range(3 if ser_output() else num_outputs() - 1):
+        self.connect((self.${id}, ${port}), blocks.null_sink(
+            self.${id}.output_signature().sizeof_stream_item(${port})))
+        % endfor
     callbacks:
     - set_modulation(${modulation})
     - set_method(${method})
@@ -202,7 +225,8 @@ documentation: |-
     points: complex [S][K][U], either decided or equalised (unbiased MMSE, for constellation plots).
     llr: float [S][K][bits of all users], user by user, high bit first. Positive means 1; an absent user has 0.
     valid: byte [U], 0 for a user who is absent.
-    packets: each good packet as a PDU, with its user, frame, packet and rx_time. A PDU Filter picks one user.
+    estimated_ser: float [U], each user's likely symbol error rate.
+    packets: each PDU that arrived whole, with its user, frame, packet and rx_time. A PDU Filter picks one user.
     settings: a dictionary or a (key . value) pair with refinements, preset, modulation, method or budget. A tag named "settings" does the same from exactly its frame on. A bad one is logged and ignored.
     statistics: a dictionary per frame, with each user's valid and estimated_ser, notes on what is wrong, and the measurements. While it is not connected, each kind of note is logged once.
 

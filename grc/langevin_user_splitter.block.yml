@@ -27,6 +27,11 @@ parameters:
     dtype: raw
     default: '1'
     hide: ${ 'none' if type == 'float' else 'part' }
+-   id: len_tag_key
+    label: Length Tag Keys
+    dtype: raw
+    default: "('packet_len', 'frame_len')"
+    hide: part
 
 inputs:
 -   label: frames
@@ -47,13 +52,14 @@ asserts:
 
 templates:
     imports: from gnuradio import langevin
-    make: langevin.user_splitter(${num_users}, ${num_vectors}, ${type.size}, ${values_per_user})
+    make: langevin.user_splitter(${num_users}, ${num_vectors}, ${type.size}, ${values_per_user}, ${len_tag_key})
 
 documentation: |-
     Splits frames [vector][user] into one ordinary stream per user, for stock GNU Radio blocks. It takes any output of the MIMO Detector, or the equalised points of the Channel Estimator.
 
     Vectors per Frame: symbols times subcarriers.
     Values per Symbol: 1, or for LLRs the bits per symbol: one number, or one for each user.
+    Length Tag Keys: tags that count frames. They come out counting values.
 
     A frame's tags go to its first value on every output. All outputs must be connected.
 

@@ -71,6 +71,14 @@ public:
         d_constellations = constellations;
     }
 
+    int refinements() const override { return d_refinements; }
+
+    std::vector<constellation> constellations() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_constellations;
+    }
+
     // One frame per call, so that the detector starts on it while this block goes on.
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
@@ -128,7 +136,7 @@ private:
     thread_pool d_pool;
     resource_grid d_grid;
     frame_report d_report;
-    std::mutex d_mutex; ///< Guards the next two.
+    mutable std::mutex d_mutex; ///< Guards the next two.
     std::vector<constellation> d_constellations;
     std::shared_ptr<system_builder> d_stages;
     std::atomic<int> d_refinements;

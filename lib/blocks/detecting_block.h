@@ -11,6 +11,7 @@
 #include <gnuradio/io_signature.h>
 #include <gnuradio/sync_block.h>
 
+#include <algorithm>
 #include <memory>
 #include <mutex>
 #include <utility>
@@ -24,13 +25,14 @@ struct configured {
     std::shared_ptr<Core> core;
 };
 
-/// One frame's item on each port.
+/// One frame's items on each port.
 struct frame_items {
     const gr::block& block;
     const gr_vector_const_void_star& inputs;
     const gr_vector_void_star& outputs;
     std::size_t index;
     std::uint64_t number;
+    int count;
 
     template <typename T>
     const T* input(int port) const
@@ -50,6 +52,22 @@ struct frame_items {
     }
 };
 
+/// One beyond the last port if there is no such output.
+template <typename Output>
+int port_of(const std::vector<Output>& ports, Output output)
+{
+    return static_cast<int>(std::find(ports.begin(), ports.end(), output) - ports.begin());
+}
+
+template <typename Output>
+void check_outputs(const std::vector<Output>& ports)
+{
+    require(!ports.empty(), "outputs must name at least one output");
+    for (const Output output : ports)
+        require(std::count(ports.begin(), ports.end(), output) == 1,
+                "outputs must not name an output twice");
+}
+
 /// What the blocks that decide frames share: settings that change while they run, by setter,
 /// message or tag; tags; and statistics.
 template <typename Interface, typename Core>
@@ -61,7 +79,7 @@ public:
         update([&](block_options& options) { options.settings.constellations = constellations; });
     }
 
-    void set_schedule(const schedule& schedule) override
+    void set_schedule(const langevin::schedule& schedule) override
     {
         update([&](block_options& options) { options.settings.schedule = schedule; });
     }
@@ -78,6 +96,14 @@ public:
             options.settings.model = model;
         });
     }
+
+    std::vector<constellation> constellations() const override
+    {
+        return current()->options.settings.constellations;
+    }
+    langevin::schedule schedule() const override { return current()->options.settings.schedule; }
+    std::string method() const override { return current()->options.settings.method; }
+    std::int64_t budget() const override { return current()->options.settings.budget; }
 
     void lead(follower follow) override
     {
@@ -159,17 +185,19 @@ protected:
 
     void run_frame(int index,
                    const gr_vector_const_void_star& inputs,
-                   const gr_vector_void_star& outputs)
+                   const gr_vector_void_star& outputs,
+                   int count = 1)
     {
         gr::logger& log = *this->d_logger;
         const std::uint64_t number = this->nitems_read(d_tagged_input) + index;
-        const frame_items items{ *this, inputs, outputs, static_cast<std::size_t>(index), number };
+        const frame_items items{ *this,  inputs, outputs, static_cast<std::size_t>(index),
+                                 number, count };
         guarded(log, "tags not carried", [&] { carry_tags(items); });
         // Samples never throw, but memory can run out.
         const bool detected =
             guarded(log, "frame not detected", [&] { detect(*current(), items); });
-        if (!detected)
-            blank_items(*this, outputs, index);
+        for (int item = 0; !detected && item < count; item++)
+            blank_items(*this, outputs, index + item);
         guarded(log, "frame not counted", [&] {
             if (!detected)
                 give_up();
@@ -179,13 +207,13 @@ protected:
 
     bool statistics_wanted() { return !pmt::is_null(this->message_subscribers(d_statistics_port)); }
 
-private:
     std::shared_ptr<const configured<Core>> current() const
     {
         const std::lock_guard lock(d_state_mutex);
         return d_configuration;
     }
 
+private:
     void apply(const pmt::pmt_t& message, when moment)
     {
         const auto read = [&](block_options& options) {
@@ -216,12 +244,13 @@ private:
 
     void carry_tags(const frame_items& items)
     {
-        this->get_tags_in_range(d_tags, d_tagged_input, items.number, items.number + 1);
+        this->get_tags_in_range(d_tags, d_tagged_input, items.number, items.number + items.count);
         for (tag_t& tag : d_tags) {
             if (pmt::eq(tag.key, d_settings_key))
                 apply(tag.value, when::at_this_frame);
+            const std::uint64_t item = items.index + (tag.offset - items.number);
             for (std::size_t port = 0; port < items.outputs.size(); port++) {
-                tag.offset = this->nitems_written(port) + items.index;
+                tag.offset = this->nitems_written(port) + item;
                 this->add_item_tag(port, tag);
             }
         }

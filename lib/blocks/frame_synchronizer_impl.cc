@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/guarded.h"
+#include "blocks/neighbours.h"
 #include "blocks/receiver_ports.h"
 #include "blocks/stream_clock.h"
+#include "blocks/waiting_tags.h"
 #include "receiver/sync/frame_finder.h"
 
 #include <gnuradio/block_detail.h>
@@ -13,11 +15,20 @@
 #include <atomic>
 #include <cmath>
 #include <deque>
+#include <map>
 #include <utility>
 
 namespace gr::langevin {
 
 namespace {
+
+/// Samples from a frame's start to its last FFT window of data.
+std::int64_t last_window(const frame_shape& shape)
+{
+    const auto& times = shape.layout.slot_times;
+    return shape.time_of(shape.layout.symbols.back()) -
+           *std::min_element(times.begin(), times.end());
+}
 
 /// The samples stay in GNU Radio's buffers until they are no longer needed, so a frame's slots
 /// are copied once and the others never.
@@ -28,25 +39,43 @@ public:
         : gr::block("frame_synchronizer",
                     gr::io_signature::make(shape.antennas, shape.antennas, bytes_per_sample(type)),
                     gr::io_signature::make(1, 1, frame_bytes(shape, type))),
-          d_layout(shape.layout),
+          d_shape(shape),
+          d_last_window(last_window(shape)),
           d_type(type),
-          d_finder(shape),
+          d_finder(std::make_unique<frame_finder>(shape)),
           d_clock(sample_rate),
           d_spill(shape.antennas),
           d_spilled_streams(shape.antennas)
     {
         set_tag_propagation_policy(TPP_DONT);
         // The buffers upstream are sized by this, for two windows.
-        set_relative_rate(1, d_finder.longest_window());
+        set_relative_rate(1, d_finder->longest_window());
     }
 
     std::uint64_t frames() const override { return d_frames; }
     std::uint64_t relocks() const override { return d_relocks; }
 
+    /// GNU Radio has emptied its buffers, so nothing is known of how the new samples follow the
+    /// old.
+    bool start() override
+    {
+        if (d_consumed > 0 || d_tags_read > 0)
+            guarded(*d_logger, "search not restarted", [&] {
+                d_finder = std::make_unique<frame_finder>(d_shape);
+            });
+        pass_tags(INT64_MAX);
+        if (std::exchange(d_ended, false))
+            d_carried.take();
+        d_clock.restart();
+        d_consumed = d_tags_read = d_spilled = 0;
+        d_last_start.reset();
+        return true;
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         const supply inputs = survey_inputs();
-        std::int64_t wanted = std::max<std::int64_t>(0, d_finder.end_needed() - d_consumed);
+        std::int64_t wanted = std::max<std::int64_t>(0, d_finder->end_needed() - d_consumed);
         if (must_spill(inputs))
             wanted = std::min<std::int64_t>(wanted, 1);
         // Asking for no more than is left gets the last frames out.
@@ -77,16 +106,12 @@ private:
 
     supply survey_inputs()
     {
-        supply found;
+        supply found{ items_left(*this) };
         const auto buffers = detail();
         for (int port = 0; port < buffers->ninputs(); ++port) {
             const auto reader = buffers->input(port);
-            const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done())
-                found.left = std::min<std::int64_t>(reader->items_available(),
-                                                    found.left.value_or(INT64_MAX));
             found.short_buffer |=
-                reader->max_possible_items_available() < 3 * d_finder.longest_window() / 2;
+                reader->max_possible_items_available() < 3 * d_finder->longest_window() / 2;
         }
         return found;
     }
@@ -110,18 +135,19 @@ private:
 
         // One step per call, so that the window always starts at the first sample needed.
         std::optional<std::int64_t> start;
-        const bool finished = ended && !d_finder.may_find_more(end);
-        if (!finished && (ended || window.end >= d_finder.end_needed()))
-            start = d_finder.step(window, frame);
+        const bool finished = ended && !d_finder->may_find_more(end);
+        if (!finished && (ended || window.end >= d_finder->end_needed()))
+            start = d_finder->step(window, frame);
         if (start)
             note_frame(*start);
-        set_clock(d_finder.first_needed());
+        pass_tags(d_finder->first_needed());
 
         const std::int64_t unneeded =
-            std::clamp(d_finder.first_needed(), window.first, window.end) - window.first;
+            std::clamp(d_finder->first_needed(), window.first, window.end) - window.first;
         if (spills)
             drop_spilled(unneeded);
         advance(spills ? taken : static_cast<int>(unneeded));
+        d_ended = finished;
         return finished ? WORK_DONE : static_cast<int>(start.has_value());
     }
 
@@ -135,7 +161,7 @@ private:
     int spill(const gr_vector_const_void_star& inputs, int count)
     {
         const std::int64_t taken =
-            std::clamp<std::int64_t>(d_finder.end_needed() - d_consumed, 0, count);
+            std::clamp<std::int64_t>(d_finder->end_needed() - d_consumed, 0, count);
         const int size = bytes_per_sample(d_type);
         for (std::size_t port = 0; port < inputs.size(); ++port) {
             d_spill[port].resize((d_spilled + taken) * size);
@@ -155,63 +181,95 @@ private:
         d_spilled -= count;
     }
 
-    /// Queues the new tags of input 0, with offsets that count from the first sample ever.
+    bool is_of_clock(const tag_t& tag) const
+    {
+        return pmt::eq(tag.key, d_time_key) || pmt::eq(tag.key, d_rate_key);
+    }
+
+    /// Queues the new tags. A radio puts the same ones on every channel, and those count once.
     void read_tags(std::int64_t end)
     {
-        const std::uint64_t shift = d_consumed - nitems_read(0);
         const std::int64_t first = std::max(d_tags_read, d_consumed);
         if (first >= end)
             return;
+        std::multimap<std::uint64_t, tag_t> fresh;
         std::vector<tag_t> tags;
-        get_tags_in_range(tags, 0, first - shift, end - shift);
-        std::stable_sort(tags.begin(), tags.end(), tag_t::offset_compare);
-        for (tag_t& tag : tags) {
-            tag.offset += shift;
-            d_tags.push_back(std::move(tag));
+        for (int port = 0; port < d_shape.antennas; ++port) {
+            get_tags_in_range(tags, port, first, end);
+            for (const tag_t& tag : tags) {
+                const auto same = [&](const auto& other) {
+                    return pmt::eq(other.second.key, tag.key) &&
+                           pmt::equal(other.second.value, tag.value);
+                };
+                const auto [from, to] = fresh.equal_range(tag.offset);
+                if (port == 0 || (!is_of_clock(tag) && std::none_of(from, to, same)))
+                    fresh.emplace(tag.offset, tag);
+            }
         }
+        for (const auto& [offset, tag] : fresh)
+            d_tags.push_back(tag);
         d_tags_read = end;
     }
 
-    void set_clock(std::int64_t time)
+    /// The tags up to this sample set the clock, or wait for a frame.
+    void pass_tags(std::int64_t sample)
     {
-        for (; !d_tags.empty() && static_cast<std::int64_t>(d_tags[0].offset) <= time;
-             d_tags.pop_front())
-            d_clock.read_tag(
-                static_cast<std::int64_t>(d_tags[0].offset), d_tags[0].key, d_tags[0].value);
+        for (; !d_tags.empty() && static_cast<std::int64_t>(d_tags[0].offset) <= sample;
+             d_tags.pop_front()) {
+            const tag_t& tag = d_tags[0];
+            d_clock.read_tag(static_cast<std::int64_t>(tag.offset), tag.key, tag.value);
+            if (!is_of_clock(tag) && !pmt::eq(tag.key, d_start_key))
+                d_carried.add(tag);
+        }
     }
 
     void note_frame(std::int64_t start)
     {
-        const double slip = std::remainder(static_cast<double>(start - d_last_start),
-                                           static_cast<double>(d_layout.frame_len));
-        if (d_frames++ > 0 && std::abs(slip) > 2 * d_layout.cp_len + 2)
+        const frame_layout& layout = d_shape.layout;
+        const double slip =
+            std::remainder(static_cast<double>(start - d_last_start.value_or(start)),
+                           static_cast<double>(layout.frame_len));
+        ++d_frames;
+        if (std::abs(slip) > 2 * layout.cp_len + 2)
             ++d_relocks;
         d_last_start = start;
-        add_item_tag(0, nitems_written(0), pmt::mp("frame_start"), pmt::from_long(start));
+        add_item_tag(0, nitems_written(0), d_start_key, pmt::from_long(start));
 
         // After an overflow in its idle samples, a frame belongs to the new time.
-        set_clock(start + d_finder.lead_in());
+        pass_tags(start + d_finder->lead_in());
         if (const auto time = d_clock.time_of(start))
-            add_item_tag(0, nitems_written(0), pmt::mp("rx_time"), *time);
+            add_item_tag(0, nitems_written(0), d_time_key, *time);
         else if (d_clock.lacks_rate() && !std::exchange(d_warned, true))
             d_logger->warn("rx_time is dropped: give sample_rate, as there is no rx_rate tag");
+
+        pass_tags(start + d_last_window);
+        for (tag_t& tag : d_carried.take()) {
+            tag.offset = nitems_written(0);
+            add_item_tag(0, tag);
+        }
     }
 
-    const frame_layout d_layout;
+    const frame_shape d_shape;
+    const std::int64_t d_last_window;
     const sample_type d_type;
-    frame_finder d_finder;
-    std::int64_t d_consumed = 0; ///< GNU Radio's own count restarts with the flowgraph.
+    std::unique_ptr<frame_finder> d_finder;
+    std::int64_t d_consumed = 0;
+    bool d_ended = false;
 
     stream_clock d_clock;
-    std::deque<tag_t> d_tags;
+    std::deque<tag_t> d_tags; ///< read, but not yet reached
+    waiting_tags d_carried;
     std::int64_t d_tags_read = 0;
     bool d_warned = false;
+    const pmt::pmt_t d_time_key = pmt::mp("rx_time");
+    const pmt::pmt_t d_rate_key = pmt::mp("rx_rate");
+    const pmt::pmt_t d_start_key = pmt::mp("frame_start");
 
     std::vector<std::vector<char>> d_spill;
     std::vector<const void*> d_spilled_streams;
     std::int64_t d_spilled = 0;
 
-    std::int64_t d_last_start = 0;
+    std::optional<std::int64_t> d_last_start;
     std::atomic<std::uint64_t> d_frames = 0;
     std::atomic<std::uint64_t> d_relocks = 0;
 };

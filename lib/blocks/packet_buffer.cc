@@ -6,7 +6,7 @@
 namespace gr::langevin {
 
 packet_buffer::packet_buffer(const packet_format& format, std::int64_t vectors, int users)
-    : d_users(users)
+    : d_users(users), d_joiners(users), d_incomplete(users)
 {
     ok.resize(d_users * format.packets_in(vectors));
     lengths.resize(ok.size());
@@ -16,17 +16,20 @@ packet_buffer::packet_buffer(const packet_format& format, std::int64_t vectors, 
     d_total = d_frame;
 }
 
-std::vector<pmt::pmt_t> packet_buffer::pdus(const pmt::pmt_t& metadata) const
+std::vector<pmt::pmt_t> packet_buffer::pdus(const pmt::pmt_t& metadata)
 {
     std::vector<pmt::pmt_t> result;
     for (std::size_t index = 0; index < ok.size(); index++) {
         if (ok[index] == 0 || lengths[index] == 0)
             continue;
+        const auto pdu = d_joiners[index % d_users].add(
+            &payloads[payloads.size() / ok.size() * index], lengths[index]);
+        if (!pdu)
+            continue;
         pmt::pmt_t own = metadata;
         put(own, "user", pmt::from_long(static_cast<long>(index % d_users)));
         put(own, "packet", pmt::from_long(static_cast<long>(index / d_users)));
-        const std::uint8_t* bytes = &payloads[payloads.size() / ok.size() * index];
-        result.push_back(pmt::cons(own, pmt::init_u8vector(lengths[index], bytes)));
+        result.push_back(pmt::cons(own, pmt::init_u8vector(pdu->size(), *pdu)));
     }
     return result;
 }
@@ -39,6 +42,7 @@ void packet_buffer::count(const std::vector<std::uint8_t>& valid)
             d_frame.sent[user]++;
             d_frame.good[user] += ok[index];
         }
+        d_incomplete[user] = d_joiners[user].incomplete();
         d_total.sent[user] += d_frame.sent[user];
         d_total.good[user] += d_frame.good[user];
     }
@@ -54,6 +58,7 @@ void packet_buffer::describe_totals(pmt::pmt_t& statistics) const
 {
     put(statistics, "packets", integers(d_total.sent));
     put(statistics, "packets_ok", integers(d_total.good));
+    put(statistics, "incomplete_pdus", integers(d_incomplete));
 }
 
 } // namespace gr::langevin

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/fragments.h"
 #include "coding/packets.h"
 
 #include <pmt/pmt.h>
@@ -18,8 +19,8 @@ public:
 
     packet_outputs outputs() { return { payloads.data(), lengths.data(), ok.data() }; }
 
-    /// The good packets that are not empty. Each adds "user" and "packet" to `metadata`.
-    std::vector<pmt::pmt_t> pdus(const pmt::pmt_t& metadata) const;
+    /// The PDUs that this frame completes. Each adds "user" and "packet" to `metadata`.
+    std::vector<pmt::pmt_t> pdus(const pmt::pmt_t& metadata);
 
     /// Only users who are present count.
     void count(const std::vector<std::uint8_t>& valid);
@@ -38,6 +39,8 @@ private:
     };
 
     std::size_t d_users;
+    std::vector<pdu_joiner> d_joiners;
+    std::vector<std::int64_t> d_incomplete; ///< their counts, for other threads to read
     tally d_frame;
     tally d_total;
 };

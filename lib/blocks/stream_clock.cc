@@ -20,7 +20,8 @@ double number_in(const pmt::pmt_t& value)
 
 } // namespace
 
-stream_clock::stream_clock(double sample_rate) : d_rate(sample_rate)
+stream_clock::stream_clock(double sample_rate)
+    : d_rate(sample_rate), d_rate_is_given(sample_rate != 0)
 {
     require(sample_rate == 0 || is_rate(sample_rate),
             "sample_rate must be 0 or from 1 to 1e12, not ",
@@ -29,12 +30,22 @@ stream_clock::stream_clock(double sample_rate) : d_rate(sample_rate)
 
 void stream_clock::read_tag(std::int64_t sample, const pmt::pmt_t& key, const pmt::pmt_t& value)
 {
-    if (pmt::eq(key, pmt::mp("rx_rate")) && is_rate(number_in(value)))
+    if (pmt::eq(key, pmt::mp("rx_time"))) {
+        set_time(sample, value);
+    } else if (pmt::eq(key, pmt::mp("rx_rate")) && !d_rate_is_given && is_rate(number_in(value))) {
+        // The samples so far came at the old rate.
+        if (const auto now = time_of(sample))
+            set_time(sample, *now);
         d_rate = number_in(value);
-    if (!pmt::eq(key, pmt::mp("rx_time")) || !pmt::is_tuple(value) || pmt::length(value) != 2)
+    }
+}
+
+void stream_clock::set_time(std::int64_t sample, const pmt::pmt_t& time)
+{
+    if (!pmt::is_tuple(time) || pmt::length(time) != 2)
         return;
-    const double seconds = number_in(pmt::tuple_ref(value, 0));
-    const double fraction = number_in(pmt::tuple_ref(value, 1));
+    const double seconds = number_in(pmt::tuple_ref(time, 0));
+    const double fraction = number_in(pmt::tuple_ref(time, 1));
     if (seconds >= 0 && seconds < 0x1p53 && std::abs(fraction) < 0x1p53) {
         d_sample = sample;
         d_seconds = static_cast<std::uint64_t>(seconds);

@@ -14,12 +14,6 @@ namespace {
 
 using port_list = std::vector<receiver_output>;
 
-/// One beyond the last port if there is no such output.
-int port_of(const port_list& ports, receiver_output output)
-{
-    return static_cast<int>(std::find(ports.begin(), ports.end(), output) - ports.begin());
-}
-
 std::shared_ptr<frame_receiver>
 make_core(const frame_shape& shape, const uplink_settings& fixed, const block_options& options)
 {
@@ -77,13 +71,11 @@ int output_bytes(receiver_output output, const frame_receiver& core)
 
 gr::io_signature::sptr output_ports(const port_list& ports, const frame_receiver& core)
 {
-    require(!ports.empty(), "outputs must name at least one output");
+    check_outputs(ports);
     std::vector<int> bytes;
-    for (const receiver_output output : ports) {
-        require(std::count(ports.begin(), ports.end(), output) == 1,
-                "outputs must not name an output twice");
+    bytes.reserve(ports.size());
+    for (const receiver_output output : ports)
         bytes.push_back(output_bytes(output, core));
-    }
     return gr::io_signature::makev(0, static_cast<int>(bytes.size()), bytes);
 }
 
@@ -112,6 +104,8 @@ public:
     {
         update([&](block_options& options) { options.refinements = refinements; });
     }
+
+    int refinements() const override { return current()->options.refinements.value(); }
 
     // One frame per call, so that the blocks on either side work while this one does.
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
@@ -157,7 +151,7 @@ private:
         log_new_notes(items.number);
     }
 
-    void publish(const packet_buffer& packets, std::uint64_t number)
+    void publish(packet_buffer& packets, std::uint64_t number)
     {
         if (pmt::is_null(message_subscribers(d_packet_port)))
             return;

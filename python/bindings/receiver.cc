@@ -140,6 +140,8 @@ void bind_receiver(py::module_& module)
         .def("_set_constellations",
              &channel_estimator::set_constellations,
              py::call_guard<py::gil_scoped_release>())
+        .def("_constellations", &channel_estimator::constellations)
+        .def("refinements", &channel_estimator::refinements)
         .def("set_refinements",
              &channel_estimator::set_refinements,
              py::arg("refinements"),

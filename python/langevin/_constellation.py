@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
@@ -85,4 +86,15 @@ def _constellation_of(modulation: Any, labelling: str) -> Constellation:
     points = np.asarray(modulation.points())
     if modulation.apply_pre_diff_code():
         points = points[modulation.pre_diff_code()]
-    return Constellation.from_points(points)
+    return Constellation.from_points(points, normalise=False)
+
+
+def modulation_of(bound: Sequence[Any], labelling: str = "gray") -> Modulation:
+    """Undoes `constellations_of`: names where there are any, and one entry if all are alike."""
+    names: dict[Constellation, str] = {}
+    for name in "bpsk", "qpsk", "16qam", "64qam", "256qam":
+        with contextlib.suppress(ValueError):  # Not every labelling has bpsk.
+            names[Constellation(name, labelling)] = name
+    users = [Constellation.from_points(each.points(), normalise=False) for each in bound]
+    entries = [names.get(each, each) for each in users]
+    return entries[0] if len(set(entries)) == 1 else entries

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The setters that `mimo_detector` and `uplink_receiver` share."""
+"""The setters and getters that `mimo_detector` and `uplink_receiver` share."""
 
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 import pmt
 
-from ._settings import PYTHON_METHODS, make_settings
+from ._constellation import Modulation, modulation_of
+from ._schedule import Schedule
+from ._settings import PRESETS, PYTHON_METHODS, make_settings
 from .learning import shipped_model
 
 
@@ -20,6 +23,13 @@ def c_int(name: str, value: Any) -> int:
     return size
 
 
+def ports_named(outputs: Sequence[str], kinds: Any) -> list[Any]:
+    known = kinds.__members__
+    if isinstance(outputs, str) or not set(outputs) <= set(known):
+        raise ValueError(f"outputs must be a list from {', '.join(known)}, not {outputs!r}")
+    return [known[name] for name in outputs]
+
+
 class DetectingBlock:
     """Mixed into a native block, which checks setters, messages and tags alike."""
 
@@ -27,6 +37,8 @@ class DetectingBlock:
     _set_schedule: Any
     _set_method: Any
     _set_budget: Any
+    _constellations: Any
+    _schedule: Any
     _totals: Any
 
     def _first_settings(self, num_antennas: int, num_users: int, **options: Any) -> Any:
@@ -62,6 +74,18 @@ class DetectingBlock:
     def set_budget(self, budget: int) -> None:
         """Trajectory-steps per frame; 0 is no limit."""
         self._set_budget(self._settings(budget=budget).budget)
+
+    def modulation(self) -> Modulation:
+        """Like every getter, it gives what is in force, whether a setter, message or tag set it."""
+        return modulation_of(self._constellations(), self._lasting["labelling"])
+
+    def preset(self) -> str | Schedule:
+        schedule = Schedule._from_bound(self._schedule())
+        for name in PRESETS:
+            own = Schedule._from_bound(self._settings(preset=name).schedule)
+            if schedule in (own, Schedule.preset(name)):
+                return name
+        return schedule
 
     def totals(self) -> dict[str, Any]:
         """The statistics summed so far, "frames", and the messages and tags "rejected"."""

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The detector as a GNU Radio block. Frames never pass through Python."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ._detecting_block import DetectingBlock, c_int
+from ._detecting_block import DetectingBlock, c_int, ports_named
 from ._load import load_radio
-from ._settings import make_disturbance
+from ._settings import Distortion, NoiseVar, distortion_of, make_disturbance, noise_var_of
 
 _radio: Any = load_radio()
 
@@ -20,6 +21,12 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
     out 0   labels            uint8     [S][K][U]
     out 1   decided points    complex64 [S][K][U], optional
     out 2   LLRs              float32   [S][K][bits of all users], optional
+
+    `outputs` chooses other ports or another order: with ["llr"], the LLRs are output 0.
+
+    Small items are slow, as each has its channel factorised and its noise estimated. So many
+    `items_together` are waited for and detected as one frame, at the speed of a large item
+    wherever the channel repeats.
 
     The message port "statistics" publishes a dictionary per frame. The message port "settings",
     and a tag of that name on input 1, take a dictionary with any of noise_var, distortion,
@@ -40,6 +47,8 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
         *,
         distortion: Any = None,
         labelling: str = "gray",
+        outputs: Sequence[str] = ("labels", "points", "llr"),
+        items_together: int = 1,
         **options: Any,
     ) -> None:
         super().__init__(
@@ -50,6 +59,8 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
             c_int("num_symbols", num_symbols),
             make_disturbance(noise_var, distortion),
             labelling.lower(),
+            ports_named(outputs, _radio.detector_output),
+            c_int("items_together", items_together),
         )
 
     def set_noise_var(self, noise_var: Any) -> None:
@@ -59,3 +70,10 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
     def set_distortion(self, distortion: Any) -> None:
         """None, a power, one per user, or "estimate"."""
         self._set_distortion(make_disturbance(None, distortion))
+
+    def noise_var(self) -> NoiseVar:
+        """The setting; the estimate is in `totals`."""
+        return noise_var_of(self._noise())
+
+    def distortion(self) -> Distortion:
+        return distortion_of(self._noise())

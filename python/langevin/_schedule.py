@@ -51,7 +51,10 @@ class Schedule:
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Schedule:
         """The schedule "fast", "accurate" or "paper", with some parameters changed."""
-        bound = _native.schedule.preset(name)
+        return cls._from_bound(_native.schedule.preset(name), **changes)
+
+    @classmethod
+    def _from_bound(cls, bound: Any, **changes: Any) -> Schedule:
         return cls(**{field.name: getattr(bound, field.name) for field in fields(cls)} | changes)
 
     def _bound(self) -> Any:

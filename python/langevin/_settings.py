@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import Any
 
@@ -95,6 +96,23 @@ def make_disturbance(noise_var: NoiseVar = None, distortion: Distortion = None) 
             raise ValueError(f"distortion must be a number or [users], not {list(values.shape)}")
         bound.distortion = values.ravel().tolist()
     return bound
+
+
+def noise_var_of(bound: Any) -> NoiseVar:
+    """What `make_disturbance` was given, or the same in another form."""
+    if bound.noise_covariance:
+        size = math.isqrt(len(bound.noise_covariance))
+        return np.reshape(bound.noise_covariance, (size, size))
+    estimators = {model: name for name, model in _ESTIMATED_NOISE.items()}
+    given: NoiseVar = bound.antenna_noise_var or estimators.get(bound.model, bound.noise_var)
+    return given
+
+
+def distortion_of(bound: Any) -> Distortion:
+    if bound.estimate_distortion:
+        return "estimate"
+    powers: list[float] = bound.distortion
+    return powers[0] if len(powers) == 1 else powers or None
 
 
 def numbers(name: str, values: ArrayLike) -> NDArray[Any]:

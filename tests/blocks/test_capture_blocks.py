@@ -78,6 +78,26 @@ def test_the_splitter_gives_each_user_its_values(rng, run_flowgraph, widths):
         assert [each.offset for each in sink.tags()] == [expected[0].size]
 
 
+@pytest.mark.parametrize("vectors", [8, 30_000])
+def test_the_splitters_length_tags_count_values(rng, run_flowgraph, vectors):
+    frames = rng.integers(256, size=(3, vectors, 4), dtype=np.uint8)
+    marks = [(0, "packet_len", 2), (2, "packet_len", 1), (2, "frame_len", "text")]
+    tags = [
+        gr.python_to_tag((at, pmt.intern(key), pmt.to_pmt(n), pmt.PMT_F)) for at, key, n in marks
+    ]
+    splitter = langevin.user_splitter(2, vectors, 1, [1, 3])
+    top, sinks = gr.top_block(), [blocks.vector_sink_b() for _ in range(2)]
+    top.connect(frames_source(frames, tags), splitter)
+    for user, sink in enumerate(sinks):
+        top.connect((splitter, user), sink)
+    run_flowgraph(top)
+    for sink, expected in zip(sinks, np.split(frames, [1], 2), strict=True):
+        size = expected[0].size
+        assert sink.data() == expected.ravel().tolist()
+        seen = [(each.offset, pmt.to_python(each.value)) for each in sink.tags()]
+        assert seen == [(0, 2 * size), (2 * size, size), (2 * size, "text")]
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

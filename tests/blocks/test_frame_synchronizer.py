@@ -209,11 +209,67 @@ def test_frames_carry_the_radios_time_across_an_overflow(find, rate_is_tagged):
     tags = [rx_time(0, epoch, 0.75), rx_time(20000, epoch + 3, 0.0)]
     tags += [tag(5, "rx_time", pmt.intern("noon")), tag(6, "rx_rate", pmt.to_pmt(-1.0))]
     tags += [tag(0, "rx_rate", pmt.to_pmt(rate))] * rate_is_tagged
-    found = find(SOUNDER, streams, tags, sample_rate=5e6 if rate_is_tagged else rate)
+    found = find(SOUNDER, streams, tags, sample_rate=0 if rate_is_tagged else rate)
     seconds, fractions = np.array(tagged(found.sink, "rx_time")).T
     assert ((fractions >= 0) & (fractions < 1)).all()
     expected = 0.75 + due(SOUNDER, 4) / rate
     np.testing.assert_allclose(seconds - epoch + fractions, expected, rtol=0, atol=1e-12)
+
+
+def test_a_given_rate_overrules_a_tag_that_has_passed_a_decimator(find):
+    tags = [rx_time(0, 3, 0.0), tag(0, "rx_rate", pmt.to_pmt(2e7))]
+    found = find(SOUNDER, on_air(SOUNDER, 2, 3), tags, sample_rate=5e6)
+    times = np.sum(tagged(found.sink, "rx_time"), axis=1)
+    np.testing.assert_allclose(times, 3 + np.array(found.starts) / 5e6, rtol=0, atol=1e-12)
+    assert tagged(found.sink, "rx_rate") == []
+
+
+def test_a_new_rate_counts_from_its_tag_on(find):
+    tags = [rx_time(0, 0, 0.0), tag(0, "rx_rate", pmt.to_pmt(1e4))]
+    found = find(SOUNDER, on_air(SOUNDER, 2, 2), [*tags, tag(10000, "rx_rate", pmt.to_pmt(2e4))])
+    expected = [found.starts[0] / 1e4, 1 + (found.starts[1] - 10000) / 2e4]
+    np.testing.assert_allclose(np.sum(tagged(found.sink, "rx_time"), axis=1), expected)
+
+
+def test_other_tags_go_once_to_their_frame_or_the_next(run_flowgraph):
+    streams, starts = on_air(SOUNDER, 2, 4), due(SOUNDER, 4).tolist()
+    shared = [tag(0, "rx_freq", pmt.to_pmt(3.6e9)), tag(starts[1] + 500, "in", pmt.PMT_T)]
+    shared += [tag(starts[2] + 5000, "settings", pmt.to_pmt({"budget": 5}))]
+    shared += [tag(9, "frame_start", pmt.PMT_T)]
+    top, sink = gr.top_block(), sink_for(SOUNDER, streams)
+    block = receiver.frame_synchronizer(SOUNDER, 2)
+    for port, own in enumerate([[], [tag(starts[2], "own", pmt.PMT_T)]]):
+        top.connect(blocks.vector_source_c(streams[port], False, 1, shared + own), (block, port))
+    top.connect(block, sink)
+    run_flowgraph(top)
+    seen = [(each.offset, str(each.key)) for each in sink.tags() if str(each.key) != "frame_start"]
+    assert seen == [(0, "rx_freq"), (1, "in"), (2, "own"), (3, "settings")]
+    assert (tagged(sink, "settings"), len(tagged(sink, "frame_start"))) == ([{"budget": 5}], 4)
+
+
+def test_a_flood_of_tags_is_bounded_and_displaces_no_rare_one(find):
+    flood = [tag(offset, "count", pmt.from_long(offset)) for offset in range(1, 3000)]
+    found = find(SOUNDER, on_air(SOUNDER, 1, 1), [tag(0, "rx_freq", pmt.to_pmt(1.0)), *flood])
+    counts = tagged(found.sink, "count")
+    assert (tagged(found.sink, "rx_freq"), counts[-1]) == ([1.0], 2999)
+    assert len(counts) <= 1024
+
+
+@pytest.mark.parametrize("layout", [SOUNDER, slotted("PPU")])
+def test_each_run_is_a_new_stream_with_a_time_of_its_own(run_flowgraph, layout):
+    stream = on_air(layout, 1, 3)[0]
+    source, sink = blocks.vector_source_c([]), sink_for(layout, stream[None])
+    top, block = gr.top_block(), receiver.frame_synchronizer(layout, 1, sample_rate=1e4)
+    top.connect(source, block, sink)
+    for idle, seconds in (0, 10), (0, 500), (777, 2), (5, None):
+        source.set_data(np.pad(stream, (idle, 0)), [rx_time(0, seconds, 0.0)] if seconds else [])
+        sink.reset()
+        run_flowgraph(top)
+        starts = np.array(tagged(sink, "frame_start"))
+        np.testing.assert_allclose(starts, due(layout, 3) + idle, atol=2)
+        times = [sum(each) for each in tagged(sink, "rx_time")]
+        np.testing.assert_allclose(times, seconds + starts / 1e4 if seconds else [])
+    assert (block.frames(), block.relocks()) == (12, 0)
 
 
 def test_a_time_without_a_rate_is_dropped_with_a_warning(find, capfd):

@@ -79,6 +79,59 @@ def test_takes_a_modulation_per_user_and_gnu_radio_constellations(run):
     assert llr.shape[-1] == 11
 
 
+@pytest.mark.parametrize(
+    "stock", [digital.constellation_qpsk(), digital.qam.qam_constellation(64, False, "gray")]
+)
+def test_gnu_radios_constellations_keep_their_scale(run, stock):
+    data = draw(snr_db=40, modulation=[stock.points()] * U)
+    labels, points = run(langevin.mimo_detector(R, U, K, S, stock), data, outputs=2)
+    np.testing.assert_array_equal(labels, data.labels)
+    np.testing.assert_allclose(points, data.x, atol=1e-5)
+    result = langevin.detect(data.H[0], data.y[0].swapaxes(0, 1), modulation=stock)
+    np.testing.assert_allclose(result.symbols.swapaxes(0, 1), data.x[0], atol=1e-5)
+
+
+def test_samples_that_do_not_fit_are_logged_once(run, capfd):
+    data = draw()
+    run(langevin.mimo_detector(R, U, K, S, noise_var=data.noise_var), data)
+    assert "do not fit" not in "".join(capfd.readouterr())
+    run(langevin.mimo_detector(R, U, K, S, "qpsk", noise_var=data.noise_var), data)
+    assert "".join(capfd.readouterr()).count("do not fit") == 1
+
+
+def test_the_llrs_may_be_the_only_output(run_flowgraph):
+    data, block = draw(), langevin.mimo_detector(R, U, K, S, outputs=["llr"])
+    (top, _), sink = wire(block, data, outputs=0), blocks.vector_sink_f(S * K * U * 4)
+    top.connect(block, sink)
+    run_flowgraph(top)
+    bits = data.labels[..., None] >> np.arange(3, -1, -1) & 1
+    np.testing.assert_array_equal(np.array(sink.data()) > 0, bits.ravel())
+
+
+@pytest.mark.parametrize("together, frames", [(1, 24), (4, 7), (5, 10), (100, 7)])
+def test_items_together_share_a_channel_that_repeats(run_flowgraph, together, frames):
+    data, last = draw(), draw(modulation="qpsk")
+    data.y[-1, 1:], data.labels[-1, 1:] = last.y[-1, 1:], last.labels[-1, 1:]
+    items = SimpleNamespace(H=data.H.repeat(S, 0), y=data.y.reshape(-1, K, R))
+    items.H[21:] = last.H[-1]
+    block = langevin.mimo_detector(R, U, K, 1, items_together=together)
+    tags = [tag(6, "time", 2), tag(21, "settings", {"modulation": "qpsk"})]
+    top, (sink,) = wire(block, items, tags=tags)
+    run_flowgraph(top)
+    np.testing.assert_array_equal(sink.data(), data.labels.ravel())
+    assert [each.offset for each in sink.tags()] == [6, 21]
+    assert (block.totals()["frames"], block.totals()["vectors"]) == (frames, 6 * S * K)
+
+
+def test_items_together_may_each_have_their_own_channel(run_flowgraph):
+    data = draw(frames=11)
+    block = langevin.mimo_detector(R, U, K, 1, items_together=4)
+    top, (sink,) = wire(block, SimpleNamespace(H=data.H, y=data.y[:, 0]))
+    run_flowgraph(top)
+    np.testing.assert_array_equal(sink.data(), data.labels[:, 0].ravel())
+    assert block.totals()["frames"] == 3
+
+
 def test_u_langevin_uses_the_shipped_model(run):
     data = draw(frames=1, snr_db=26, antennas=64, users=32)
     (labels,) = run(langevin.mimo_detector(64, 32, K, S, method="u-langevin"), data)
@@ -271,6 +324,9 @@ def test_malformed_messages_change_nothing_and_good_ones_still_apply(capfd):
         ((1024, 512, 65536, 1), {}, "channel item of 65536 x 1024 x 512"),
         ((R, U, 65536, 65536), {}, "received item"),
         ((R, U, K, S), {"modulation": "8psk"}, "8psk"),
+        ((R, U, K, S), {"outputs": ["llr", "llr"]}, "twice"),
+        ((R, U, K, S), {"outputs": ["bits"]}, "labels, points, llr"),
+        ((R, U, K, S), {"items_together": 0}, "items_together"),
         ((R, U, K, S), {"noise_var": -1}, "noise_var"),
         ((R, U, K, S), {"method": "mmnet"}, "mmnet"),
         ((R, U, K, S), {"method": "u-langevin"}, "64"),

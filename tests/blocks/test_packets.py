@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import struct
 import time
+import zlib
 
 import numpy as np
 import pmt
 import pytest
 from air_link import gaussian
-from gnuradio import blocks, gr, langevin
+from gnuradio import blocks, digital, gr, langevin
+from gnuradio import pdu as pdu_blocks
 from gnuradio.langevin import coding, receiver
 
 LAYOUT = receiver.FrameLayout.slotted("PPP" + "U" * 7)
@@ -106,6 +109,95 @@ def test_a_waiting_client_sends_only_full_frames():
     top.stop()
     top.wait()
     assert client.totals() == {"frames": 2, "packets": 2 * PER_FRAME, "queued": 1, "rejected": 0}
+
+
+def add_receiver(top, clients, rng, packets=FORMAT, modulation="16qam"):
+    """Returns it, and a function that gives each user's PDUs."""
+    array = blocks.multiply_matrix_cc(gaussian(rng, 4, len(clients)).tolist(), gr.TPP_DONT)
+    synchronizer, store = receiver.frame_synchronizer(LAYOUT, 4), blocks.message_debug()
+    block = receiver.uplink_receiver(LAYOUT, 4, modulation, packets=packets, threads=1)
+    for port, client in enumerate(clients):
+        top.connect(client, (array, port))
+    for port in range(4):
+        top.connect((array, port), (synchronizer, port))
+    top.connect(synchronizer, block)
+    top.msg_connect(block, "packets", store, "store")
+
+    def received(user):
+        pdus = [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+        return [data.tobytes() for metadata, data in pdus if metadata["user"] == user]
+
+    return block, received
+
+
+def feed(top, client, payloads):
+    starts = np.cumsum([0, *map(len, payloads)]).tolist()
+    tags = [
+        gr.python_to_tag((start, pmt.intern("length"), pmt.from_long(len(each)), pmt.PMT_F))
+        for start, each in zip(starts, payloads, strict=False)
+    ]
+    cutter = pdu_blocks.tagged_stream_to_pdu(gr.types.byte_t, "length")
+    top.connect(blocks.vector_source_b(list(b"".join(payloads)), False, 1, tags), cutter)
+    top.msg_connect(cutter, "pdus", client, "packets")
+
+
+def test_waiting_clients_end_once_the_last_has_sent_all(run_flowgraph, rng):
+    sent = [[rng.bytes(50) for _ in range(count)] for count in (1, 13, 4)]
+    top, other = gr.top_block(), gr.top_block()
+    clients = [receiver.uplink_client(LAYOUT, user, FORMAT, wait=True) for user in range(3)]
+    for client, payloads in zip(clients, sent, strict=True):
+        feed(top, client, payloads)
+    _, received = add_receiver(top, clients, rng)
+    stranger = receiver.uplink_client(LAYOUT, 0, FORMAT, wait=True)
+    other.connect(stranger, blocks.null_sink(8))
+    other.start()
+    run_flowgraph(top)
+    other.stop()
+    other.wait()
+    assert [received(user) for user in range(3)] == sent
+
+
+def test_a_gnu_radio_constellation_carries_packets_at_its_own_scale(transmit, run_flowgraph, rng):
+    stock, packets = (
+        digital.constellation_qpsk(),
+        coding.PacketFormat.pdu(LAYOUT.num_vectors, 2, 0.5),
+    )
+    wave = transmit(receiver.uplink_client(LAYOUT, 0, packets, stock), [pdu(b"hello")], 1)
+    assert np.std(wave[3 * 1120 + 160 : 4 * 1120 - 160]) == pytest.approx(0.2, rel=0.1)
+    top = gr.top_block()
+    _, received = add_receiver(top, [blocks.vector_source_c(wave)], rng, packets, stock)
+    run_flowgraph(top)
+    assert received(0) == [b"hello"]
+
+
+def fragment(number, before, after, share):
+    """Version 1 of the format."""
+    body = struct.pack(">BIHH", 1, number, before, after) + share
+    return body + struct.pack(">I", zlib.crc32(body))
+
+
+def test_long_pdus_are_joined_beside_a_client_that_does_not_split(run_flowgraph, rng):
+    most = FORMAT.max_payload
+    sizes = [1, most, most + 1, 2 * (most - 13), 1400, 5000]
+    sent = [[*map(rng.bytes, sizes), fragment(1, 0, 0, b"a PDU")], [b"\1" * 40, rng.bytes(most)]]
+    top = gr.top_block()
+    clients = [receiver.uplink_client(LAYOUT, u, FORMAT, wait=True, split=u == 0) for u in (0, 1)]
+    for client, payloads in zip(clients, sent, strict=True):
+        feed(top, client, payloads)
+    _, received = add_receiver(top, clients, rng)
+    run_flowgraph(top)
+    assert [received(0), received(1)] == sent
+
+
+def test_a_pdu_that_lacks_a_fragment_is_counted_and_never_given_out(run_flowgraph, rng):
+    pieces = [(1, 0, 2, b"no"), (1, 2, 0, b"middle")]
+    pieces += [(2, 0, 1, b"no end"), (3, 1, 1, b"no"), (3, 2, 0, b"start")]
+    pieces += [(4, 0, 1, b"who"), (4, 1, 0, b"le"), (4, 1, 0, b"le")]
+    top, client = gr.top_block(), receiver.uplink_client(LAYOUT, 0, FORMAT, wait=True)
+    feed(top, client, [fragment(*each) for each in pieces])
+    block, received = add_receiver(top, [client], rng)
+    run_flowgraph(top)
+    assert (received(0), block.totals()["incomplete_pdus"]) == ([b"whole"], [4, 0, 0])
 
 
 def test_formats_that_do_not_fit_are_named():

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -46,53 +47,7 @@ top = sdr_receiver()
 top.run()
 top.labels.close()
 """
-# The generated main() with a stand-in for UHD that plays the antennas' files. It takes only the
-# methods that the real source has, and like an X410 makes only fractions of its master clock.
-MOCK_RADIO = """
-import json, sys
-import numpy as np, pmt
-from PyQt5 import Qt
-from gnuradio import blocks, gr, uhd
-import sdr_receiver
-
-real, calls = uhd.usrp_source, []
-clock, boards, locked = json.loads(sys.argv.pop(1))
-
-class Radio(gr.hier_block2):
-    def __init__(self, address, stream):
-        super().__init__("radio", gr.io_signature(0, 0, 0), gr.io_signature(4, 4, 8))
-        time = pmt.make_tuple(pmt.from_uint64(9), pmt.from_double(0.25))
-        tag = gr.tag_utils.python_to_tag((0, pmt.intern("rx_time"), time, pmt.PMT_F))
-        for port in range(4):
-            samples = np.fromfile(f"antenna_{port}.fc32", np.complex64)
-            self.connect(blocks.vector_source_c(samples, tags=[tag]), (self, port))
-
-    def __getattr__(self, name):
-        if not name.startswith(("set_", "get_")):
-            return super().__getattr__(name)
-        getattr(real, name)
-        def call(*arguments):
-            calls.append([name, *(each for each in arguments if isinstance(each, str | int))])
-            if name == "set_samp_rate":
-                self.rate = clock / round(clock / arguments[0])
-            return {
-                "get_samp_rate": vars(self).get("rate"),
-                "get_num_mboards": boards,
-                "get_mboard_sensor_names": ["ref_locked"],
-                "get_mboard_sensor": type("Sensor", (), {"to_bool": lambda _: locked})(),
-            }.get(name)
-        return call
-
-class Top(sdr_receiver.sdr_receiver):
-    def show(self):
-        self.wait()
-        self.labels.close()
-        print(json.dumps(calls))
-        sys.exit()
-
-uhd.usrp_source = Radio
-sdr_receiver.main(Top)
-"""
+MOCK_USRP = Path(__file__).with_name("mock_usrp.py")
 SDR_LAYOUT = FrameLayout.slotted("BGGGGGPPUGGGGGGGGGGG")
 
 
@@ -126,22 +81,22 @@ def test_the_sdr_receiver_sets_up_and_checks_its_radio(compile_grc):
         stream.tofile(folder / f"antenna_{antenna}.fc32")
 
     def main(radio, *arguments):
-        command = [sys.executable, "-c", MOCK_RADIO, json.dumps(radio), *arguments]
+        command = [sys.executable, MOCK_USRP, json.dumps(radio), *arguments]
         return subprocess.run(command, cwd=folder, text=True, capture_output=True, timeout=300)
 
     assert "gives 5015510 samples/s, not 5000000" in main([245.76e6, 1, True]).stderr
     unlocked = main([200e6, 1, False], "--clock-source=external")
     assert "not locked to its external clock" in unlocked.stderr
+    coerced = main([200e6, 1, True], "--clock-source=gpsdo", "--time-source=internal")
+    assert "took the clock and time sources ('internal', 'internal')" in coerced.stderr
 
-    options = ["--clock-source=external", "--time-source=gpsdo", "--connectors=RX2,TX/RX,RX1,RX2"]
+    options = ["--clock-source=gpsdo", "--connectors=RX2,TX/RX,RX1,RX2", "--frequency=2.4e9"]
     result = main([245.76e6, 2, True], "--samp-rate=7.68e6", *options)
     assert result.returncode == 0, result.stderr
-    calls = json.loads(result.stdout.splitlines()[-1])
-    for board in range(2):
-        assert ["set_clock_source", "external", board] in calls
-        assert ["set_time_source", "gpsdo", board] in calls
-    connectors = [call[1:] for call in calls if call[0] == "set_antenna"]
-    assert connectors == [["RX2", 0], ["TX/RX", 1], ["RX1", 2], ["RX2", 3]]
+    boards, channels = json.loads(result.stdout.splitlines()[-1])
+    assert boards == [{"clock": "gpsdo", "time": "gpsdo", "time_is_set": True}] * 2
+    connectors = ["RX2", "TX/RX", "RX1", "RX2"]
+    assert channels == [{"frequency": 2.4e9, "gain": 20, "connector": each} for each in connectors]
 
     np.testing.assert_array_equal(np.fromfile(folder / "labels.u8", np.uint8), link.labels.ravel())
     headers, times = (folder / "labels.u8.hdr").read_bytes(), []
@@ -189,3 +144,15 @@ def test_files_arrive_whole_where_mmse_loses_most_packets(compile_grc, rng):
     lost, files = send("mmse")
     assert lost > 0.5
     assert sum(map(len, files)) < sum(map(len, contents)) / 2
+
+
+@pytest.mark.parametrize("name", ["link_base", "link_client"])
+def test_the_link_examples_take_usrps_in_place_of_zeromq(repository, compile_grc, name):
+    path = repository / f"examples/{name}.grc"
+    flowgraph = yaml.safe_load(path.read_text())
+    for block in flowgraph["blocks"]:
+        simulated = block["id"].startswith("zeromq") or block["name"] == "antennas"
+        block["states"]["state"] = "disabled" if simulated else "enabled"
+    path.write_text(yaml.safe_dump(flowgraph))
+    script = compile_grc(name).read_text()
+    assert "usrp_source" in script and "usrp_sink" in script and "zeromq" not in script

@@ -35,6 +35,5 @@ def test_gnu_radio_constellations_keep_their_labels(kind):
         langevin.detect([[1]], [1], modulation=digital.constellation_8psk())
     constellation = getattr(digital, f"constellation_{kind}")()
     points = np.array(constellation.points())
-    sent = points[:, None] / np.sqrt(np.mean(abs(points) ** 2))
-    result = langevin.detect([[1]], sent, 1e-3, modulation=constellation)
+    result = langevin.detect([[1]], points[:, None], 1e-3, modulation=constellation)
     assert result.indices.ravel().tolist() == [constellation.decision_maker_v([p]) for p in points]

@@ -40,6 +40,9 @@ public:
     virtual void set_refinements(int refinements) = 0;
     /// Likewise. A "modulation" in a tag "settings" on input 1 does the same from its frame on.
     virtual void set_constellations(const std::vector<constellation>& constellations) = 0;
+
+    virtual int refinements() const = 0;
+    virtual std::vector<constellation> constellations() const = 0;
 };
 
 } // namespace gr::langevin

@@ -19,12 +19,14 @@ namespace gr::langevin {
 ///
 /// A frame's tag "frame_start" is the number of the input sample at which its first slot begins.
 /// If input 0 has tags "rx_time", the frame's tag of that name is the time of this sample.
+/// Other tags go to the frame in which they lie, or else to the next; one that several inputs
+/// share comes out once. Each start or unlock begins a new stream, counted from 0.
 class LANGEVIN_API frame_synchronizer : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<frame_synchronizer>;
 
-    /// `sample_rate` serves "rx_time" until a tag "rx_rate" gives the rate.
+    /// `sample_rate` serves "rx_time". With 0, tags "rx_rate" give the rate.
     static sptr make(const frame_layout& layout,
                      int num_antennas,
                      sample_type type = sample_type::fc32,

@@ -52,6 +52,7 @@ struct uplink_settings {
 ///
 /// With a packet format, the port "packets" publishes each good packet that is not empty as a PDU,
 /// with its "user", "frame", "packet" within the frame, and the frame's "rx_time" if it has one.
+/// A PDU that a client has split comes out whole, with those of its last packet.
 ///
 /// The port "statistics" publishes a dictionary per frame. The port "settings", and a tag of that
 /// name, change settings. Setters are safe from any thread and apply from the next frame; one
@@ -66,10 +67,17 @@ public:
 
     /// While LLRs are connected, the bits of all users must add up as before.
     virtual void set_constellations(const std::vector<constellation>& constellations) = 0;
-    virtual void set_schedule(const schedule& schedule) = 0;
+    virtual void set_schedule(const langevin::schedule& schedule) = 0;
     virtual void set_method(const std::string& method, const std::string& model) = 0;
     virtual void set_budget(std::int64_t budget) = 0;
     virtual void set_refinements(int refinements) = 0;
+
+    /// What is in force, whether a setter, a message or a tag set it.
+    virtual std::vector<constellation> constellations() const = 0;
+    virtual langevin::schedule schedule() const = 0;
+    virtual std::string method() const = 0;
+    virtual std::int64_t budget() const = 0;
+    virtual int refinements() const = 0;
 
     /// The statistics summed so far.
     virtual pmt::pmt_t totals() const = 0;

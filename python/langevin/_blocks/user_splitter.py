@@ -4,23 +4,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate
+from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from .. import _native
+from .._load import load_radio
+
+_radio: Any = load_radio()
 
 
-class user_splitter(gr.hier_block2):
+class user_splitter(_radio.user_splitter):
     """Splits frames [vector][user] into a stream of single values for each user.
 
     It takes any output of `mimo_detector`, or the equalised points of the channel estimator.
-    A frame's tags go to its first value on every output. All outputs must be connected.
+    A frame's tags go to its first value on every output.
 
     Args:
         num_vectors: Vectors per frame: symbols times subcarriers.
         itemsize: Bytes per value: gr.sizeof_char, gr.sizeof_float or gr.sizeof_gr_complex.
         values_per_user: For LLRs, the bits per symbol: of all users, or of each.
+        len_tag_key: The key, or keys, of tags that count frames. They come out counting values.
     """
 
     def __init__(
@@ -29,6 +33,7 @@ class user_splitter(gr.hier_block2):
         num_vectors: int,
         itemsize: int = gr.sizeof_gr_complex,
         values_per_user: int | Sequence[int] = 1,
+        len_tag_key: str | Sequence[str] = ("packet_len", "frame_len"),
     ) -> None:
         if not 1 <= num_users <= _native.max_users:
             raise ValueError(f"num_users must be from 1 to {_native.max_users}, not {num_users}")
@@ -48,17 +53,5 @@ class user_splitter(gr.hier_block2):
                 f"num_vectors {num_vectors} and itemsize {itemsize} must be positive, "
                 "and make a frame of at most 1 GiB"
             )
-        super().__init__(
-            "user_splitter",
-            gr.io_signature(1, 1, num_vectors * vector_bytes),
-            gr.io_signature(num_users, num_users, itemsize),
-        )
-        mapping = [
-            [(0, index) for index in range(end - width, end)]
-            for width, end in zip(widths, accumulate(widths), strict=True)
-        ]
-        by_user = blocks.vector_map(itemsize, [sum(widths)], mapping)
-        self.connect(self, blocks.vector_to_stream(vector_bytes, num_vectors), by_user)
-        for user, width in enumerate(widths):
-            serial = [blocks.vector_to_stream(itemsize, width)] if width > 1 else []
-            self.connect((by_user, user), *serial, (self, user))
+        keys = [len_tag_key] if isinstance(len_tag_key, str) else list(len_tag_key)
+        super().__init__(widths, num_vectors, itemsize, keys)

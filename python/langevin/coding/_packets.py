@@ -37,6 +37,13 @@ class PacketFormat:
     def __init__(self, bound: Any) -> None:
         self._bound = bound
 
+    def __repr__(self) -> str:
+        return f"<PacketFormat: {self} in {self.stride} symbols of {self.bits_per_symbol} bits>"
+
+    def __str__(self) -> str:
+        """Companion has room for no more."""
+        return f"{self.max_payload} bytes"
+
     @classmethod
     def pdu(cls, vectors: int, bits_per_symbol: int, rate: float) -> PacketFormat:
         """Our own, for frames of symbols x subcarriers = `vectors`: as few packets as fit."""

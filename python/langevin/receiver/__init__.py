@@ -18,12 +18,15 @@ if TYPE_CHECKING:
         uplink_receiver,
     )
     from ._client import uplink_client
+    from ._link import beacon_source, timed_client
 else:
     __getattr__, __dir__ = blocks_on_demand(
         __name__,
+        beacon_source="._link",
         channel_estimator="._blocks",
         frame_synchronizer="._blocks",
         ofdm_front_end="._blocks",
+        timed_client="._link",
         uplink_client="._client",
         uplink_front_end="._blocks",
         uplink_receiver="._blocks",
@@ -35,11 +38,13 @@ __all__ = [
     "ReceivedFrame",
     "Receiver",
     "TonePlan",
+    "beacon_source",
     "channel_estimator",
     "find_burst",
     "frame_synchronizer",
     "modulate",
     "ofdm_front_end",
+    "timed_client",
     "uplink_client",
     "uplink_front_end",
     "uplink_receiver",

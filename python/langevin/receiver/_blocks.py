@@ -8,8 +8,8 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._constellation import Modulation, constellations_of
-from .._detecting_block import DetectingBlock, c_int
+from .._constellation import Modulation, constellations_of, modulation_of
+from .._detecting_block import DetectingBlock, c_int, ports_named
 from .._load import load_radio
 from .._mimo_detector import mimo_detector
 from .._ports import output_item_sizes
@@ -25,8 +25,8 @@ class frame_synchronizer(_radio.frame_synchronizer):
 
     Streams and frames are of `sample_type`, "fc32" or "sc16". Each frame has a tag "frame_start",
     the number of the sample at which its first slot begins. If the first stream has "rx_time"
-    tags, each frame gets the time of that sample; the rate is that of the "rx_rate" tags, or
-    else `sample_rate`.
+    tags, each frame gets the time of that sample; the rate is `sample_rate`, or else that of
+    the "rx_rate" tags. Other tags go to the frame in which they lie, or else to the next.
     """
 
     def __init__(
@@ -57,6 +57,7 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
 
     With `packets`, it decodes in up to `passes` passes, and the message port "packets" publishes
     each good one that is not empty as a PDU, with its "user", "frame", "packet" and "rx_time".
+    A PDU that a client has split comes out whole.
 
     The message port "statistics" publishes a dictionary per frame, with the measurements of
     `DetectedFrame`; with `tag_statistics`, it is also a tag on output 0. The message port
@@ -82,9 +83,6 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
         users = check_layout(layout).num_users
         if not isinstance(packets, PacketFormat | None):
             raise TypeError(f"packets must be a coding.PacketFormat, not {packets!r}")
-        known = _radio.receiver_output.__members__
-        if isinstance(outputs, str) or not set(outputs) <= set(known):
-            raise ValueError(f"outputs must be a list from {', '.join(known)}, not {outputs!r}")
         super().__init__(
             layout,
             self._first_settings(
@@ -93,7 +91,7 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
             c_int("refinements", refinements),
             sample_type,
             labelling.lower(),
-            [known[name] for name in outputs],
+            ports_named(outputs, _radio.receiver_output),
             bool(tag_statistics),
             packets and packets._bound,
             c_int("passes", passes),
@@ -146,6 +144,9 @@ class channel_estimator(_radio.channel_estimator):
         """Applies from the next frame."""
         self._set_constellations([each._bound for each in constellations_of(modulation)])
 
+    def modulation(self) -> Modulation:
+        return modulation_of(self._constellations())
+
 
 class uplink_front_end(gr.hier_block2):
     """`ofdm_front_end` and `channel_estimator` in one block, with all four of its outputs."""
@@ -197,3 +198,6 @@ class uplink_front_end(gr.hier_block2):
             detector.set_modulation(modulation)
         self._estimator.set_modulation(modulation)
         self._detector_options["modulation"] = modulation
+
+    def modulation(self) -> Modulation:
+        return self._detectors[0].modulation() if self._detectors else self._estimator.modulation()

@@ -3,39 +3,39 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
-from collections import deque
-from typing import Any
+import weakref
+from typing import ClassVar
 
 import numpy as np
-import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
 
 from .._blocks.guarded import WORK_DONE
-from .._constellation import UserModulation, constellations_of
+from .._constellation import UserModulation
+from .._load import load_radio
 from .._text import printable
 from ..coding import PacketFormat
-from ._layout import FrameLayout, check_layout
-from ._transmit import modulate
-
-_PORT = pmt.intern("packets")
-_MOST_QUEUED = 1 << 16
+from ._layout import FrameLayout
+from ._sender import PORT, Sender
 
 
 class uplink_client(gr.sync_block):
     """Turns the byte PDUs at its port "packets" into one user's frames, as complex samples.
 
-    Each PDU becomes one coded packet. One that is malformed or longer than
-    `packets.max_payload`, or that finds 65,536 others waiting, is logged and dropped.
+    Each PDU becomes one coded packet. One that is malformed or too long, or that finds 65,536
+    packets waiting, is logged and dropped.
 
     Args:
         amplitude: The root mean square of a data symbol's samples. A radio clips at 1, and the
             peaks are about four times as high.
         wait: For simulations: hold a frame back until it is full or the PDUs' source has ended.
-            Otherwise empty packets fill the gaps, and the stream keeps a radio's time.
+            Otherwise empty packets fill the gaps, and the stream keeps a radio's time. The
+            stream ends with a silent frame, once no client of the flowgraph has more to send.
+        split: Send a PDU longer than `packets.max_payload` in pieces, which the receiver joins.
     """
+
+    _running: ClassVar[weakref.WeakValueDictionary[int, uplink_client]] = (
+        weakref.WeakValueDictionary()
+    )
 
     def __init__(
         self,
@@ -47,82 +47,71 @@ class uplink_client(gr.sync_block):
         labelling: str = "gray",
         amplitude: float = 0.2,
         wait: bool = False,
+        split: bool = False,
     ) -> None:
-        if user not in range(check_layout(layout).num_users):
-            raise ValueError(f"user must be from 0 to {layout.num_users - 1}, not {user!r}")
-        if not isinstance(packets, PacketFormat):
-            raise TypeError(f"packets must be a coding.PacketFormat, not {packets!r}")
-        bits = [each.bits_per_symbol for each in constellations_of(modulation, labelling)]
-        if bits != [packets.bits_per_symbol] or packets.stride > layout.num_vectors:
-            raise ValueError(
-                f"packets of {packets.stride} symbols of {packets.bits_per_symbol} bits do not "
-                f"fit frames of {layout.num_vectors} symbols of {bits} bits"
-            )
-        if not 0 < amplitude < math.inf:
-            raise ValueError(f"amplitude must be positive, not {amplitude}")
+        sender = Sender(layout, user, packets, modulation, labelling, amplitude, split)
         super().__init__("uplink_client", None, [np.complex64])
-        self._layout, self._user, self._format = _alone(layout, int(user)), int(user), packets
-        self._points = constellations_of(modulation, labelling)[0].points
-        self._amplitude, self._wait = amplitude, wait
-        self._per_frame = layout.num_vectors // packets.stride
-        self._queue: deque[bytes] = deque()
-        self._counts = {"frames": 0, "packets": 0, "rejected": 0}
-        self._idle = self._frame([])
-        self._unsent = self._idle[:0]
-        self.message_port_register_in(_PORT)
-        self.set_msg_handler(_PORT, self._enqueue)
+        self._sender, self._wait = sender, wait
+        self._silence = np.zeros(layout.frame_len, np.complex64)
+        self._unsent = self._silence[:0]
+        self._group: int | None = None
+        self._begun = 0  # Samples of this run, to the end of the present frame.
+        self._needed: int | None = None  # The same for the last packet, once that is known.
+        self._ending = False
+        self.message_port_register_in(PORT)
+        self.set_msg_handler(PORT, self._enqueue)
 
     def totals(self) -> dict[str, int]:
-        """The "frames" and "packets" sent so far, and the PDUs "queued" and "rejected"."""
-        return {**self._counts, "queued": len(self._queue)}
+        """The "frames" and "packets" sent so far, the packets "queued" and the PDUs "rejected"."""
+        return self._sender.totals()
+
+    def start(self) -> bool:
+        # GNU Radio has emptied its buffers, so the rest of a frame would only put the users apart.
+        self._unsent, self._begun, self._needed, self._ending = self._silence[:0], 0, None, False
+        self._group = load_radio().stream_group(self.to_basic_block())
+        self._running[id(self)] = self
+        return True
+
+    def stop(self) -> bool:
+        # A client that has come to its end still tells the others how long to go on.
+        if not self._ending:
+            self._running.pop(id(self), None)
+        return True
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         try:
             if not len(self._unsent):
-                if self._wait and len(self._queue) < self._per_frame and not self.finished():
-                    return 0
+                if self._ending:
+                    return WORK_DONE
                 self._unsent = self._next_frame()
+                self._begun += len(self._unsent)
             count = min(len(outputs[0]), len(self._unsent))
             outputs[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
             return count
         except Exception as error:  # It would leave the flowgraph hanging.
-            gr.logger(self.alias()).error(printable(f"the stream ends: {error!r}"))
+            self._sender.log.error(printable(f"the stream ends: {error!r}"))
             return WORK_DONE
 
-    def _enqueue(self, pdu: Any) -> None:
-        try:
-            if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
-                raise ValueError("it is not a pair of metadata and bytes")
-            if (size := pmt.length(pmt.cdr(pdu))) > self._format.max_payload:
-                raise ValueError(f"it has {size} bytes; a packet holds {self._format.max_payload}")
-            if len(self._queue) == _MOST_QUEUED:
-                raise ValueError("the source is faster than the link")
-            self._queue.append(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
-        except Exception as error:  # It would leave the flowgraph hanging.
-            self._counts["rejected"] += 1
-            if self._counts["rejected"].bit_count() == 1:
-                text = f"PDU dropped ({self._counts['rejected']} so far): {error}"
-                gr.logger(self.alias()).warn(printable(text))
+    def _enqueue(self, pdu: object) -> None:
+        self._sender.enqueue(pdu)
 
-    def _next_frame(self) -> NDArray[np.complex64]:
-        payloads = [self._queue.popleft() for _ in range(min(len(self._queue), self._per_frame))]
-        self._counts["frames"] += 1
-        self._counts["packets"] += len(payloads)
-        return self._frame(payloads) if payloads else self._idle
+    def _next_frame(self) -> np.ndarray:
+        sender = self._sender
+        if not self.finished():
+            short = self._wait and len(sender.queue) < sender.per_frame
+            return self._silence[:0] if short else sender.next_frame()
+        while not self.empty_p(PORT):  # The news of the end can overtake the last PDUs.
+            sender.enqueue(self.delete_head_nowait(PORT))
+        if sender.queue:
+            self._needed = None
+        elif self._needed is None:
+            self._needed = self._begun
+        self._ending = self._wait and self._all_have_sent()
+        # The silence pushes the last frame through filters and delays.
+        return self._silence if self._ending else sender.next_frame()
 
-    def _frame(self, payloads: list[bytes]) -> NDArray[np.complex64]:
-        layout = self._layout
-        labels = self._format.encode(payloads, self._user, layout.num_vectors)
-        points = self._points[labels].reshape(1, layout.num_symbols, layout.num_subcarriers, 1)
-        return np.asarray(self._amplitude * modulate(layout, points)[0], np.complex64)
-
-
-def _alone(layout: FrameLayout, user: int) -> FrameLayout:
-    """The layout without the other users."""
-    pilots, known = layout.pilot_values, layout.known_values
-    return dataclasses.replace(
-        layout,
-        pilots=[layout.pilots[user]],
-        pilot_values=None if pilots is None else np.asarray(pilots)[[user]],
-        known_values=None if known is None else np.asarray(known)[:, [user]],
-    )
+    def _all_have_sent(self) -> bool:
+        """The first stream to end would end all that are added to it."""
+        clients = filter(None, (each() for each in self._running.valuerefs()))
+        needs = [each._needed for each in clients if each._group == self._group]
+        return all(need is not None and need <= self._begun for need in needs)
