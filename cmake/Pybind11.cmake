@@ -31,6 +31,6 @@ endif()
 if(NOT "${pybind11_VERSION_MAJOR}.${pybind11_VERSION_MINOR}" VERSION_EQUAL wanted_series)
     message(FATAL_ERROR
         "GNU Radio was built with pybind11 ${wanted}, but ${pybind11_DIR} has "
-        "${pybind11_VERSION}. Install ${wanted} (Debian: pybind11-dev), and configure a new "
-        "build folder or set pybind11_DIR.")
+        "${pybind11_VERSION}. Install ${wanted} (Debian: pybind11-dev; Conda: "
+        "pybind11=${wanted_series}), and configure a new build folder or set pybind11_DIR.")
 endif()

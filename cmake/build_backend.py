@@ -54,6 +54,12 @@ def _wants_radio() -> bool:
 _RADIO = _wants_radio()
 os.environ["LANGEVIN_RADIO"] = "ON" if _RADIO else "OFF"  # pyproject.toml hands it to CMake
 
+# A Conda environment's libraries must win over the system's, also if it is not activated.
+if Path(sys.base_prefix, "conda-meta").is_dir():
+    _given = os.environ.get("CMAKE_PREFIX_PATH")
+    os.environ["CMAKE_PREFIX_PATH"] = os.pathsep.join(filter(None, [_given, sys.base_prefix]))
+    os.environ["PATH"] += f"{os.pathsep}{sys.base_prefix}/bin"
+
 
 class Requirements:
     """The dynamic-metadata provider for the requirements that depend on GNU Radio."""

@@ -46,6 +46,8 @@ add_extension(_native ${core_bindings})
 if(LANGEVIN_RADIO)
     add_extension(_radio ${radio_bindings})
     target_link_libraries(_radio PRIVATE langevin-radio)
+    # The loader does not search a Conda environment or a private prefix.
+    set_target_properties(_native _radio PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 else()
     include(../cmake/BundleHighway.cmake)
 endif()

@@ -77,12 +77,15 @@ def cli(tmp_path):
 @pytest.fixture
 def compile_grc(repository, tmp_path):
     """Compiles examples/NAME.grc with grcc, and returns the path of the Python script."""
+    from gnuradio import gr
+
+    grcc = Path(gr.prefix(), "bin/grcc")
 
     def run(name: str) -> Path:
         output = tmp_path / f"compiled_{name}"
         output.mkdir()
         result = subprocess.run(
-            [sys.executable, "/usr/bin/grcc", "-o", output, repository / f"examples/{name}.grc"],
+            [sys.executable, grcc, "-o", output, repository / f"examples/{name}.grc"],
             env={**os.environ, "GRC_BLOCKS_PATH": str(repository / "grc"), "HOME": str(tmp_path)},
             capture_output=True,
             text=True,

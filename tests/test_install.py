@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import langevin
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 USE = """
@@ -84,6 +85,10 @@ def test_the_build_follows_the_environment_that_pip_hides(repository, tmp_path):
     assert needs_new_pybind11(tmp_path / "plain/bin/python")
     assert not needs_new_pybind11(sys.executable)
     assert needs_new_pybind11(sys.executable, LANGEVIN_RADIO="OFF")
+
+
+def test_the_conda_recipe_has_our_version(repository):
+    assert f'version: "{langevin.__version__}"' in (repository / "conda/recipe.yaml").read_text()
 
 
 def test_wheel(repository, tmp_path):

@@ -39,7 +39,7 @@ def _why_no_radio(error: ImportError | None) -> str:
     if importlib.util.find_spec("gnuradio.gr") is None:
         return (
             f"the receiver and the blocks need GNU Radio, which {sys.executable} does not see: "
-            "install gr-langevin in an environment made by "
+            "install gr-langevin in a Conda environment that has it, or in one made by "
             "`/usr/bin/python3 -m venv --system-site-packages`"
         )
     if error is None:

@@ -6,6 +6,7 @@ import json
 import os
 import platform
 import sys
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -64,6 +65,11 @@ def _installation() -> dict[str, object]:
         "GRC blocks": folder or "not found",
     }
     searched = [f"/usr/{_BLOCKS}", f"/usr/local/{_BLOCKS}"]
+    with suppress(ImportError):
+        load_radio()
+        from gnuradio import gr
+
+        searched.append(f"{gr.prefix()}/{_BLOCKS}")
     searched += filter(None, os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep))
     if folder and folder not in (Path(path).resolve() for path in searched):
         facts["To show them in GRC"] = f"add {folder} to GRC_BLOCKS_PATH"
