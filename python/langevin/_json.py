@@ -14,6 +14,8 @@ def parse_object(content: bytes) -> dict[str, Any]:
         raise ValueError(f"its JSON is longer than the limit of {MAX_BYTES} bytes")
     # Only free text can hold a legacy code page's letters, and none of that is used.
     text = content.decode(json.detect_encoding(content), errors="replace")
+    if not text.strip():
+        raise ValueError("the file is empty")
     try:
         parsed = json.loads(text.rstrip("\x1a\0"), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -98,6 +98,7 @@ def test_antennas_that_start_apart_by_their_offset():
 
 def test_dates_count_only_if_the_samples_agree():
     dates = [[{"datetime": f"2024-02-29T23:59:59.{200 * at:09}Z"}] for at in LEADS]
+    dates[0] = [{"datetime": "2024-03-01T05:29:59+05:30"}]
     check([sigmf(str(r), X[r, at:], dates[r]) for r, at in enumerate(LEADS)], LATE, "aligned")
     check([sigmf(str(r), X[r], dates[r]) for r in range(4)], X, "so it was ignored")
 

@@ -6,7 +6,7 @@ recording from an archive. The tests read what it writes.
 """
 
 import re
-from datetime import datetime, timezone
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from ._errors import file_size, reading
 from ._sample_file import Extent, SampleFile, Segment, datatype_named, sample_bytes
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+_STAMP = r"(.{10}).(.{8})(\.\d{1,18})?(?:([+-]\d\d):?(\d\d)?)?"
 
 
 class Corrections(NamedTuple):
@@ -146,11 +147,12 @@ def _measure(parent: dict[str, Any], key: str) -> float | None:
 
 def _seconds(stamp: Any) -> Fraction | None:
     """Python's own parser drops the digits after the microseconds."""
-    match = re.match(r"(.{10}).(.{8})(\.\d{1,18})?", stamp) if isinstance(stamp, str) else None
+    match = re.match(_STAMP, stamp.strip()) if isinstance(stamp, str) else None
     if not match:
         return None
+    zone = f"{match[4]}:{match[5] or '00'}" if match[4] else "+00:00"
     try:
-        whole = datetime.fromisoformat(f"{match[1]}T{match[2]}").replace(tzinfo=timezone.utc)
+        whole = datetime.fromisoformat(f"{match[1]}T{match[2]}{zone}")
     except ValueError:
         return None
     return int(whole.timestamp()) + Fraction(match[3] or 0)

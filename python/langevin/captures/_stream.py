@@ -28,7 +28,8 @@ Layout = FrameLayout | PathLike
 # The synchroniser listens to only a few antennas anyway.
 _ANTENNAS_SEARCHED = 8
 # How far the search may run ahead of the frames' reader, and how much is kept for that reader.
-_LEAD_BYTES, _MOST_KEPT_BYTES = 4 << 20, 256 << 20
+_LEAD_BYTES, _MOST_KEPT_BYTES = 4 << 20, 128 << 20
+_PERIODS_KEPT = 11  # The opening is read several times.
 
 
 def layout_from(given: Layout | None) -> FrameLayout:
@@ -78,7 +79,7 @@ class StreamCapture(Capture):
         widths = (file.channels * sample_bytes(file.datatype) for file in files)
         period_bytes = layout.frame_len * sum(widths)
         self._lead = 1 + _LEAD_BYTES // period_bytes
-        self._kept_bytes = min(4 * (_LEAD_BYTES + period_bytes), _MOST_KEPT_BYTES)
+        self._kept_bytes = min(4 * _LEAD_BYTES + _PERIODS_KEPT * period_bytes, _MOST_KEPT_BYTES)
         self._starts: Sequence[int] = []
         self._ongoing: Search | None = None
         self._stop = threading.Event()
