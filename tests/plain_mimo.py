@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from gnuradio import langevin
+from gnuradio.langevin import _native
+from gnuradio.langevin._settings import make_settings
 
 
 def gaussian(rng, *shape):
@@ -64,6 +66,14 @@ class Problem:
             for bit in bits.T
         ]
         return np.stack(posterior, -1) - prior
+
+
+def systems(problem, gains=None, positions=None, distortion=None, present=None, **options):
+    H, y = problem.H / problem.noise_var**0.5, problem.y / problem.noise_var**0.5
+    settings = make_settings(*H.shape[1:], modulation=problem.modulation, **options)
+    positions = np.arange(y[..., 0].size) if positions is None else positions
+    gram = H.conj().swapaxes(1, 2) @ H
+    return _native.system_bench(settings, gram, y @ H.conj(), positions, gains, distortion, present)
 
 
 def information(problem, llr):

@@ -13,13 +13,7 @@ open_systems::open_systems(const std::vector<constellation>& per_user)
 {
 }
 
-bool open_systems::can_propagate() const
-{
-    std::size_t count = 0;
-    for (const auto& bits : d_bits)
-        count += bits.size();
-    return static_cast<int>(count) == d_users.bits();
-}
+bool open_systems::can_propagate() const { return splits_into_axes(d_users); }
 
 const open_systems::sample* open_systems::gram(std::int64_t block) const
 {

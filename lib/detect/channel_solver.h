@@ -31,6 +31,7 @@ struct channel_work {
     explicit channel_work(const kernels::axes& axes) : channel(axes) {}
 
     factored_channel channel;
+    std::vector<int> absent; ///< the users with a zero column
     /// Null, or the LLRs of all positions.
     const float* prior = nullptr;
     /// The samples contradicted the noise level given, and the channel has a higher one.

@@ -38,7 +38,8 @@ int channel_worker::open(
     int opened = 0;
     for (std::int64_t index = first; index < first + count; ++index) {
         channel_work& work = d_works[opened];
-        job.source->load(index, most, work.channel, d_space);
+        job.source->load(
+            job.chosen != nullptr ? job.chosen[index] : index, most, work.channel, d_space);
         if (work.channel.num_vectors() == 0)
             continue;
         d_indices[opened] = index;
@@ -57,7 +58,7 @@ int channel_worker::open(
         work.prior = job.prior;
         work.misfit = job.noise_factor > 1;
         work.soft = job.output.decided.llr != nullptr || job.output.extras.doubt != nullptr;
-        work.deferred = d_settings.budget > 0;
+        work.deferred = d_settings.budget > 0 || job.output.extras.until.is_set();
         work.round_limit = std::numeric_limits<int>::max();
         const int vectors = work.channel.num_vectors();
         work.levels.resize(vectors, axes);
@@ -66,6 +67,10 @@ int channel_worker::open(
         work.screened.assign(vectors, {});
         work.clear.assign(vectors, 0);
         work.open.clear();
+        work.absent.clear();
+        for (int u = 0; u < axes / 2; ++u)
+            if (complex_row(work.channel.equations().gram, u)[u].real() == 0)
+                work.absent.push_back(u);
     }
     if (ordered)
         gaussian_posterior::order(posteriors, opened, d_works.front().channel.risk());
@@ -111,13 +116,18 @@ void channel_worker::focus(channel_work& work, int vector)
                                        : nullptr);
 }
 
-void channel_worker::detect(const detection_job& job, std::int64_t first, int count)
+void channel_worker::detect(const detection_job& job,
+                            std::int64_t first,
+                            int count,
+                            work_pace& pace)
 {
+    const double began = pace.begin_task();
     const bool screening = !d_traits.gaussian && job.prior == nullptr;
     const int opened = open(job, first, count, all_vectors, screening);
     if (screening)
         feed_back(opened, d_solver->traits().branching, job.output);
     d_solver->begin_together(d_open, opened, counts);
+    pace.note(began);
     for (int i = 0; i < opened; ++i) {
         channel_work& work = *d_open[i];
         for (kernels::feedback_result& result : work.screened)
@@ -125,8 +135,16 @@ void channel_worker::detect(const detection_job& job, std::int64_t first, int co
         d_solver->begin(work, counts);
         for (int vector = 0; vector < work.channel.num_vectors(); ++vector) {
             focus(work, vector);
-            d_solver->finish(work, d_view, counts);
-            d_writer.write(work, d_view, job.output);
+            const bool settled = work.screened[vector].settled;
+            const bool hurried = !d_traits.gaussian &&
+                                 (!settled || job.output.decided.llr != nullptr) &&
+                                 pace.must_hurry();
+            if (hurried && !settled)
+                ++counts.unfinished;
+            else
+                d_solver->finish(work, d_view, counts);
+            counts.cut_short = counts.cut_short || hurried;
+            d_writer.write(work, d_view, job.output, hurried);
             job.written[work.channel.position(vector)] = 1;
         }
         for (const open_vector& open : work.open) {
@@ -142,7 +160,7 @@ void channel_worker::resume(const detection_job& job, waiting_vector* first, wai
     if (job.prior == nullptr)
         feed_back(1, {}, job.output);
     channel_work& work = *d_open[0];
-    for (; first != last; ++first) {
+    for (; first != last && !job.output.extras.until.passed(); ++first) {
         const int vector = first->search.vector;
         const float before = first->search.metric;
         focus(work, vector);

@@ -5,6 +5,7 @@
 #include "detect/model_fit.h"
 #include "detect/result_writer.h"
 #include "detect/tree/tree_solver.h"
+#include "detect/work_pace.h"
 
 #include <deque>
 #include <memory>
@@ -20,6 +21,8 @@ struct detection_job {
     /// What the source's noise levels are multiplied by. It is 1 if the model fits.
     double noise_factor = 1;
     std::uint8_t* written = nullptr; ///< a flag per position
+    /// Null, or the source's channels that are to be detected.
+    const std::int64_t* chosen = nullptr;
 };
 
 /// A vector that waits for its share of the frame's budget.
@@ -40,7 +43,7 @@ public:
     factored_channel& spare_channel() { return d_works.front().channel; }
 
     /// Detects up to kernels::most_together channels.
-    void detect(const detection_job& job, std::int64_t first, int count);
+    void detect(const detection_job& job, std::int64_t first, int count, work_pace& pace);
     /// Gives one more round to each of these vectors, which share a channel.
     void resume(const detection_job& job, waiting_vector* first, waiting_vector* last);
     /// Adds the fits of up to `most` vectors of a channel to `sample`, and writes no results.

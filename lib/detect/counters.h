@@ -26,6 +26,7 @@ inline void accumulate(statistics& total, const statistics& part)
 {
     for (const counter& entry : counters)
         total.*entry.field += part.*entry.field;
+    total.cut_short = total.cut_short || part.cut_short;
     total.noise_var = part.noise_var;
 }
 

@@ -7,7 +7,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <iterator>
+#include <limits>
 #include <numeric>
 
 namespace gr::langevin {
@@ -52,7 +54,8 @@ detection_engine::detection_engine(const detector_settings& given)
       d_pool(d_settings.threads),
       d_workers(d_pool.size()),
       d_traits(worker(0).traits()), // refuses a bad method or model now
-      d_writer(d_users, d_traits.gaussian)
+      d_writer(d_users, d_traits.gaussian),
+      d_lanes(d_users, d_settings, d_pool)
 {
 }
 
@@ -123,66 +126,106 @@ statistics detection_engine::detect(const channel_source& source,
                                     const float* prior,
                                     const result_arrays& output)
 {
+    return finish(begin(source, positions, prior, output), source.num_channels(), {});
+}
+
+statistics detection_engine::detect_in_lanes(lane_feed& feed,
+                                             std::int64_t positions,
+                                             const float* prior,
+                                             const result_arrays& output)
+{
+    if (!has_lanes())
+        return detect(feed.channels(), positions, prior, output);
+    detection_job job = begin(feed.channels(), positions, prior, output);
+    const statistics settled = d_lanes.detect(feed, prior, output, job.noise_factor, d_written);
+    job.chosen = d_lanes.open_channels().data();
+    return finish(job, static_cast<std::int64_t>(d_lanes.open_channels().size()), settled);
+}
+
+detection_job detection_engine::begin(const channel_source& source,
+                                      std::int64_t positions,
+                                      const float* prior,
+                                      const result_arrays& output)
+{
     for (const auto& each : d_workers)
         if (each) {
             each->counts = {};
             each->waiting.clear();
         }
     d_written.assign(positions, 0);
-    detection_job job{ &source, prior, output, 1, d_written.data() };
-    const std::int64_t channels = source.num_channels();
-    job.noise_factor = understated_noise(source);
+    return { &source, prior, output, understated_noise(source), d_written.data() };
+}
 
+statistics
+detection_engine::finish(const detection_job& job, std::int64_t channels, statistics total)
+{
+    const std::int64_t vectors = job.chosen != nullptr ? channels : job.source->num_vectors();
     const int together =
         d_traits.fills_lanes
-            ? channels_for_lanes(channels, source.num_vectors())
-            : blocks_together(d_settings.num_users, channels, source.num_vectors(), d_pool.size());
-    const auto detect_group = [&](std::int64_t group, int thread) {
+            ? channels_for_lanes(channels, vectors)
+            : blocks_together(d_settings.num_users, channels, vectors, d_pool.size());
+    const std::int64_t groups = (channels + together - 1) / together;
+    work_pace pace(job.output.extras.until, groups, d_pool.size());
+    d_pool.for_each(groups, [&](std::int64_t group, int thread) {
         const std::int64_t first = group * together;
         worker(thread).detect(
-            job, first, static_cast<int>(std::min<std::int64_t>(together, channels - first)));
-    };
-    d_pool.for_each((channels + together - 1) / together, detect_group);
-    const std::int64_t left_waiting = d_settings.budget > 0 ? spend_budget(job) : 0;
+            job, first, static_cast<int>(std::min<std::int64_t>(together, channels - first)), pace);
+    });
+    accumulate(total, anneal_waiting(job));
+    accumulate(total, counted());
 
-    statistics total = counted();
-    total.vectors = positions;
-    total.unfinished += left_waiting;
+    total.vectors = static_cast<std::int64_t>(d_written.size());
     total.noise_var = job.noise_factor;
-    for (std::int64_t position = 0; position < positions; ++position) {
-        if (d_written[position] == 0) {
-            d_writer.write_invalid(position, output);
-            ++total.invalid;
-        }
-        if (output.extras.metric != nullptr)
-            output.extras.metric[position] *= static_cast<float>(job.noise_factor);
+    const std::uint8_t* const end = job.written + total.vectors;
+    for (const std::uint8_t* flag = job.written; flag != end; ++flag) {
+        flag = static_cast<const std::uint8_t*>(std::memchr(flag, 0, end - flag));
+        if (flag == nullptr)
+            break;
+        d_writer.write_invalid(flag - job.written, job.output);
+        ++total.invalid;
     }
+    for (std::int64_t at = 0; job.output.extras.metric != nullptr && at < total.vectors; ++at)
+        job.output.extras.metric[at] *= static_cast<float>(job.noise_factor);
     if (job.noise_factor > misfit_factor)
         total.misfit = total.vectors - total.invalid;
     return total;
 }
 
-std::int64_t detection_engine::spend_budget(const detection_job& job)
+statistics detection_engine::anneal_waiting(const detection_job& job)
 {
     std::vector<waiting_vector> waiting;
     for (const auto& each : d_workers)
         if (each)
             std::move(each->waiting.begin(), each->waiting.end(), std::back_inserter(waiting));
-    for (;;) {
-        const std::vector<std::size_t> bounds = choose_next_rounds(
-            waiting, d_settings.schedule, d_settings.budget - counted().trajectory_steps);
+    const deadline& until = job.output.extras.until;
+    statistics left;
+    double round_share = 0; // of the deadline, for one vector
+    while (!waiting.empty()) {
+        // Each round takes twice as long as the last, and cannot be interrupted.
+        const double began = until.share_left();
+        left.cut_short = began <= 2 * round_share;
+        const std::int64_t steps = d_settings.budget > 0
+                                       ? d_settings.budget - counted().trajectory_steps
+                                       : std::numeric_limits<std::int64_t>::max();
+        const std::vector<std::size_t> bounds =
+            choose_next_rounds(waiting, d_settings.schedule, left.cut_short ? 0 : steps);
         if (bounds.size() < 2)
-            return static_cast<std::int64_t>(waiting.size());
-        d_pool.for_each(
-            static_cast<std::int64_t>(bounds.size()) - 1, [&](std::int64_t group, int thread) {
+            break;
+        const auto groups = static_cast<std::int64_t>(bounds.size()) - 1;
+        d_pool.for_each(groups, [&](std::int64_t group, int thread) {
+            if (!until.passed())
                 worker(thread).resume(
                     job, waiting.data() + bounds[group], waiting.data() + bounds[group + 1]);
-            });
+        });
+        round_share = (began - until.share_left()) / static_cast<double>(bounds.back()) *
+                      static_cast<double>(std::min<std::int64_t>(groups, d_pool.size()));
         waiting.erase(std::remove_if(waiting.begin(),
                                      waiting.end(),
                                      [](const auto& entry) { return entry.search.settled; }),
                       waiting.end());
     }
+    left.unfinished = static_cast<std::int64_t>(waiting.size());
+    return left;
 }
 
 statistics detection_engine::counted() const

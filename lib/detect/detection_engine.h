@@ -2,6 +2,7 @@
 #pragma once
 
 #include "detect/channel_worker.h"
+#include "detect/lanes/lane_engine.h"
 #include "support/thread_pool.h"
 
 namespace gr::langevin {
@@ -33,12 +34,24 @@ public:
                       std::int64_t positions,
                       const float* prior,
                       const result_arrays& output);
+    /// The same, but in the lanes as far as they go.
+    statistics detect_in_lanes(lane_feed& feed,
+                               std::int64_t positions,
+                               const float* prior,
+                               const result_arrays& output);
+    bool has_lanes() const { return d_lanes.is_possible(); }
 
 private:
+    detection_job begin(const channel_source& source,
+                        std::int64_t positions,
+                        const float* prior,
+                        const result_arrays& output);
+    /// Detects so many of the job's channels, and adds to what has been `counted` so far.
+    statistics finish(const detection_job& job, std::int64_t channels, statistics total);
     const fit_sample& try_out(
         const channel_source& source, effort kind, int vectors, double noise_factor, bool exact);
-    /// Anneals the waiting vectors round by round; returns how many the budget did not reach.
-    std::int64_t spend_budget(const detection_job& job);
+    /// Anneals the waiting vectors round by round; returns what the budget or the deadline left.
+    statistics anneal_waiting(const detection_job& job);
     statistics counted() const;
 
     const detector_settings d_settings;
@@ -47,6 +60,7 @@ private:
     std::vector<std::unique_ptr<channel_worker>> d_workers;
     solver_traits d_traits;
     result_writer d_writer;
+    lane_engine d_lanes;
     std::vector<std::uint8_t> d_written;
     fit_sample d_sample;
 };

@@ -31,13 +31,14 @@ statistics detector::detect(const frame& input, const disturbance& noise, const 
             " channels and ",
             input.num_symbols,
             " symbols");
+    require(input.deadline >= 0, "deadline must be 0 (none) or more seconds, not ", input.deadline);
     if (input.num_channels == 0 || input.num_symbols == 0)
         return {};
     require(input.channel != nullptr && input.received != nullptr,
             "the frame's channel or received pointer is null");
     if (noise.model == disturbance::noise_model::impulsive)
         return detect_under_impulses(*this, input, output);
-    return d_impl->detect_frame(input, noise, output);
+    return d_impl->detect_frame(input, noise, output, deadline(input.deadline));
 }
 
 const detector_settings& detector::settings() const { return d_impl->settings(); }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/frame_engine.h"
 
+#include "detect/lanes/feeds.h"
 #include "noise/noise_estimator.h"
 
 #include <algorithm>
@@ -11,6 +12,17 @@ namespace {
 
 constexpr int firm_freedom = 32;
 
+bool suits_lanes(const frame_source& source, const detector_settings& settings)
+{
+    if (source.distortion != nullptr || source.noise_is_real)
+        return false;
+    if (settings.num_users > most_lane_users)
+        return !source.noise_is_estimated;
+    // Each lane factorises its own channel, where many vectors could share a large one.
+    const bool shares = source.input.prior == nullptr && settings.method != "ep";
+    return !shares || settings.num_users <= 5 || source.input.num_symbols < 8;
+}
+
 } // namespace
 
 frame_engine::frame_engine(const detector_settings& given)
@@ -20,14 +32,20 @@ frame_engine::frame_engine(const detector_settings& given)
 {
 }
 
-statistics
-frame_engine::detect_frame(const frame& input, const disturbance& noise, const decisions& output)
+statistics frame_engine::detect_frame(const frame& input,
+                                      const disturbance& noise,
+                                      const decisions& output,
+                                      const deadline& until)
 {
     const std::int64_t positions = std::int64_t{ input.num_channels } * input.num_symbols;
     check_prior(input.prior, positions);
     double noise_var = 0;
     const frame_source source = open(input, noise, noise_var);
-    statistics counts = detect(source, positions, input.prior, { output, {} });
+    const result_arrays results{ output, { nullptr, nullptr, until } };
+    frame_feed feed(source, settings().num_users);
+    statistics counts = suits_lanes(source, settings())
+                            ? detect_in_lanes(feed, positions, input.prior, results)
+                            : detect(source, positions, input.prior, results);
     // An estimate with little outside the span of H to go by yields to the decisions.
     if (source.noise_is_estimated &&
         positions * (source.antennas - settings().num_users) < firm_freedom) {

@@ -14,7 +14,10 @@ class frame_engine : public detection_engine
 public:
     explicit frame_engine(const detector_settings& given);
 
-    statistics detect_frame(const frame& input, const disturbance& noise, const decisions& output);
+    statistics detect_frame(const frame& input,
+                            const disturbance& noise,
+                            const decisions& output,
+                            const deadline& until);
     /// Stops before the search. Invalid vectors are at position -1.
     void reduce(const frame& input, const disturbance& noise, systems& output);
 

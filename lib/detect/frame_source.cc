@@ -13,7 +13,7 @@ void frame_source::load(std::int64_t index,
                         factored_channel& channel,
                         gaussian_posterior& space) const
 {
-    channel.load(input, antennas, static_cast<int>(index), seed, most);
+    channel.load(input, antennas, static_cast<int>(index), seed, most, skipped);
     if (channel.num_vectors() == 0)
         return;
     channel.set_noise_var(noise_var * (noise_is_real && !noise_is_estimated ? 2 : 1));

@@ -15,7 +15,8 @@ struct frame_source final : channel_source {
     bool noise_is_estimated = false;
     /// An estimate is the power of the noise. Real samples have all of it on one axis.
     bool noise_is_real = false;
-    const float* distortion = nullptr; ///< [U]
+    const float* distortion = nullptr;     ///< [U]
+    const std::uint8_t* skipped = nullptr; ///< a flag per position
 
     std::int64_t num_channels() const override { return input.num_channels; }
     std::int64_t num_vectors() const override { return num_channels() * input.num_symbols; }

@@ -35,7 +35,10 @@ void slice(const vector_view& view, const float* estimates, const float* precisi
 
 } // namespace
 
-void result_writer::write(channel_work& work, vector_view& view, const result_arrays& out)
+void result_writer::write(channel_work& work,
+                          vector_view& view,
+                          const result_arrays& out,
+                          bool hurried)
 {
     const int vector = view.vector();
     const std::int64_t position = work.channel.position(vector);
@@ -43,7 +46,11 @@ void result_writer::write(channel_work& work, vector_view& view, const result_ar
     float* const doubt = entry(out.extras.doubt, position, users);
     float* const llr = entry(out.decided.llr, position, d_users.bits());
     float* levels = work.levels[vector];
-    if (d_gaussian && (work.prior != nullptr || doubt != nullptr || out.extras.metric != nullptr))
+    if (hurried && work.prior != nullptr) {
+        view.estimate(work.estimates[vector], work.precisions[vector]);
+        slice(view, work.estimates[vector], work.precisions[vector], levels);
+    } else if (d_gaussian &&
+               (work.prior != nullptr || doubt != nullptr || out.extras.metric != nullptr))
         slice(view, work.estimates[vector], work.precisions[vector], levels);
     else if (d_gaussian)
         levels = work.estimates[vector];
@@ -64,19 +71,22 @@ void result_writer::write(channel_work& work, vector_view& view, const result_ar
     else if (doubt != nullptr && known)
         std::fill_n(doubt, users, 0.0F);
     if (llr != nullptr || (doubt != nullptr && !known))
-        write_soft(work, view, llr, known ? nullptr : doubt);
-    if (out.present != nullptr)
-        blank(position, out.present, out);
+        write_soft(work, view, llr, known ? nullptr : doubt, hurried);
+    for (const int u : work.absent)
+        blank_user(d_users, position, u, out);
 }
 
-void result_writer::write_soft(channel_work& work, vector_view& view, float* llr, float* doubt)
+void result_writer::write_soft(
+    channel_work& work, vector_view& view, float* llr, float* doubt, bool hurried)
 {
     const int vector = view.vector();
     const float* const levels = work.levels[vector];
     const bool one_path =
         !d_gaussian && llr != nullptr && work.prior == nullptr &&
         d_soft.has_one_path(work.screened[vector], work.estimates[vector], levels);
-    if (d_gaussian || one_path)
+    if (hurried && work.prior == nullptr && !work.screened[vector].settled)
+        view.estimate(work.estimates[vector], work.precisions[vector]);
+    if (d_gaussian || one_path || hurried)
         d_soft.weigh_estimates(work.estimates[vector], work.precisions[vector]);
     else
         d_soft.weigh_paths(view, levels, llr != nullptr, work.recorded);
@@ -88,34 +98,26 @@ void result_writer::write_soft(channel_work& work, vector_view& view, float* llr
 
 void result_writer::write_invalid(std::int64_t position, const result_arrays& out) const
 {
-    blank(position, nullptr, out);
+    for (int u = 0; u < static_cast<int>(d_users.users().size()); ++u)
+        blank_user(d_users, position, u, out);
     if (out.decided.valid != nullptr)
         out.decided.valid[position] = 0;
     if (out.extras.metric != nullptr)
         out.extras.metric[position] = 0;
 }
 
-/// Gives label 0 and no information to the users that `keep`, if there is one, does not flag.
-void result_writer::blank(std::int64_t position,
-                          const std::uint8_t* keep,
-                          const result_arrays& out) const
+void blank_user(const alphabet& users, std::int64_t position, int user, const result_arrays& out)
 {
-    const auto users = static_cast<std::int64_t>(d_users.users().size());
-    std::int64_t bit = position * d_users.bits();
-    for (std::int64_t u = 0; u < users; bit += d_users.users()[u++].bits) {
-        if (keep != nullptr && keep[u] != 0)
-            continue;
-        const alphabet::user& user = d_users.users()[u];
-        const std::int64_t at = position * users + u;
-        if (out.decided.indices != nullptr)
-            out.decided.indices[at] = 0;
-        if (out.decided.symbols != nullptr)
-            out.decided.symbols[at] = user.points[0];
-        if (out.decided.llr != nullptr)
-            std::fill_n(out.decided.llr + bit, user.bits, 0.0F);
-        if (out.extras.doubt != nullptr)
-            out.extras.doubt[at] = 1 - 1 / static_cast<float>(user.points.size());
-    }
+    const alphabet::user& own = users.users()[user];
+    const std::int64_t at = position * static_cast<std::int64_t>(users.users().size()) + user;
+    if (out.decided.indices != nullptr)
+        out.decided.indices[at] = 0;
+    if (out.decided.symbols != nullptr)
+        out.decided.symbols[at] = own.points[0];
+    if (out.decided.llr != nullptr)
+        std::fill_n(out.decided.llr + position * users.bits() + own.first_bit, own.bits, 0.0F);
+    if (out.extras.doubt != nullptr)
+        out.extras.doubt[at] = 1 - 1 / static_cast<float>(own.points.size());
 }
 
 } // namespace gr::langevin

@@ -11,8 +11,10 @@ namespace gr::langevin {
 struct result_arrays {
     decisions decided;
     detection_extras extras;
-    const std::uint8_t* present = nullptr; ///< [U]; null if all are
 };
+
+/// Gives a user label 0 and no information.
+void blank_user(const alphabet& users, std::int64_t position, int user, const result_arrays& out);
 
 /// From a solver's answers to labels, points, LLRs and doubt.
 class result_writer
@@ -24,13 +26,13 @@ public:
     {
     }
 
-    /// Writes the vector in view.
-    void write(channel_work& work, vector_view& view, const result_arrays& out);
+    /// Writes the vector in view. In a hurry it has had no search, and gets none for its LLRs.
+    void
+    write(channel_work& work, vector_view& view, const result_arrays& out, bool hurried = false);
     void write_invalid(std::int64_t position, const result_arrays& out) const;
 
 private:
-    void write_soft(channel_work& work, vector_view& view, float* llr, float* doubt);
-    void blank(std::int64_t position, const std::uint8_t* keep, const result_arrays& out) const;
+    void write_soft(channel_work& work, vector_view& view, float* llr, float* doubt, bool hurried);
 
     const alphabet& d_users;
     bool d_gaussian;

@@ -2,6 +2,7 @@
 #include "detect/system_detector.h"
 
 #include "detect/detection_engine.h"
+#include "detect/lanes/feeds.h"
 #include "kernels/seeds.h"
 #include "support/require.h"
 
@@ -10,10 +11,11 @@
 namespace gr::langevin {
 namespace {
 
-template <typename T>
-const T* data_if_any(const std::vector<T>& values, bool (*matters)(T))
+const float* distortion_of(const systems& input)
 {
-    return std::any_of(values.begin(), values.end(), matters) ? values.data() : nullptr;
+    const std::vector<float>& powers = input.distortion;
+    const bool any = std::any_of(powers.begin(), powers.end(), [](float each) { return each > 0; });
+    return any ? powers.data() : nullptr;
 }
 
 class system_source final : public channel_source
@@ -23,8 +25,7 @@ public:
     system_source(const prepared_systems& input, std::uint64_t seed, bool singly)
         : d_input(input),
           d_systems(input.source()),
-          d_distortion(
-              data_if_any<float>(d_systems.distortion, [](float power) { return power > 0; })),
+          d_distortion(distortion_of(d_systems)),
           d_seed(seed),
           d_singly(singly)
     {
@@ -95,6 +96,26 @@ int system_detector::bits_per_vector() const { return d_impl->users().bits(); }
 
 bool system_detector::takes_priors() const { return d_impl->traits().takes_priors; }
 
+bool system_detector::takes_lanes() const
+{
+    return settings().num_users <= most_lane_users && d_impl->has_lanes();
+}
+
+statistics system_detector::detect(const lane_source& input,
+                                   const float* prior,
+                                   const decisions& output,
+                                   std::uint64_t number,
+                                   const detection_extras& extras)
+{
+    require_range("the users of a lane source", settings().num_users, 1, most_lane_users);
+    d_impl->check_prior(prior, input.num_positions());
+    batch_feed feed(input, kernels::derive_seed(settings().seed, number));
+    statistics counts =
+        d_impl->detect_in_lanes(feed, input.num_positions(), prior, { output, extras });
+    counts.noise_var = 1;
+    return counts;
+}
+
 statistics system_detector::detect(const prepared_systems& input,
                                    const float* prior,
                                    const decisions& output,
@@ -111,10 +132,7 @@ statistics system_detector::detect(const prepared_systems& input,
     const system_source source(input,
                                kernels::derive_seed(settings().seed, number),
                                d_impl->traits().needs_samples && !given.gains.empty());
-    const auto* present =
-        data_if_any<std::uint8_t>(given.present, [](std::uint8_t flag) { return flag == 0; });
-    statistics counts =
-        d_impl->detect(source, given.num_positions, prior, { output, extras, present });
+    statistics counts = d_impl->detect(source, given.num_positions, prior, { output, extras });
     counts.noise_var = 1;
     return counts;
 }

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "linalg/lane_source.h"
 #include "linalg/prepared_systems.h"
+#include "support/deadline.h"
 
 #include <gnuradio/langevin/detector.h>
 
@@ -11,6 +13,8 @@ namespace gr::langevin {
 struct detection_extras {
     float* doubt = nullptr;  ///< [position][U], the probability that the decided symbol is wrong
     float* metric = nullptr; ///< [position], |y - H x|^2 inside the span of H: U if the model fits
+    /// Every vector gets a cheap answer, whatever that takes, and more work until this has passed.
+    deadline until{};
 };
 
 /// Detects systems. Bad settings throw std::invalid_argument. One call at a time.
@@ -29,6 +33,15 @@ public:
                       const decisions& output,
                       std::uint64_t number,
                       const detection_extras& extras = {});
+    /// The same for up to `most_lane_users`, with any method. Labels and doubt do not depend on
+    /// whether LLRs are asked for. A batch may be loaded more than once.
+    statistics detect(const lane_source& input,
+                      const float* prior,
+                      const decisions& output,
+                      std::uint64_t number,
+                      const detection_extras& extras = {});
+    /// Whether a lane source is the quicker way for these users and this method.
+    bool takes_lanes() const;
 
     /// With a constellation for each user.
     const detector_settings& settings() const;

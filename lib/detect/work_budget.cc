@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <unordered_map>
 
 namespace gr::langevin {
 
@@ -28,8 +29,12 @@ choose_next_rounds(std::vector<waiting_vector>& waiting, const schedule& plan, s
             std::iter_swap(chosen_end++, entry);
         }
     }
-    std::sort(waiting.begin(), chosen_end, [](const auto& a, const auto& b) {
-        return a.channel < b.channel;
+    // A channel takes the place of its hardest vector, in case the time runs out.
+    std::unordered_map<std::int64_t, std::size_t> places;
+    for (auto entry = waiting.begin(); entry != chosen_end; ++entry)
+        places.emplace(entry->channel, places.size());
+    std::stable_sort(waiting.begin(), chosen_end, [&](const auto& a, const auto& b) {
+        return places[a.channel] < places[b.channel];
     });
 
     const auto chosen = static_cast<std::size_t>(chosen_end - waiting.begin());

@@ -7,17 +7,12 @@
 #define LANGEVIN_LANE_CHOLESKY_INL_H
 #endif
 
-#include <hwy/highway.h>
+#include "kernels/lane_math-inl.h"
 
 #include <cstddef>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
-
-using lane_tag = hn::CappedTag<float, 16>;
-using lane_vector = hn::Vec<lane_tag>;
-inline constexpr std::ptrdiff_t lane_count = hn::MaxLanes(lane_tag());
 
 /// An array of values, each with all its lanes.
 struct lane_array {
@@ -25,14 +20,14 @@ struct lane_array {
 
     HWY_INLINE lane_vector operator[](std::ptrdiff_t i) const
     {
-        return hn::Load(lane_tag(), data + i * lane_count);
+        return hn::Load(lane_tag(), data + i * lane_width);
     }
     HWY_INLINE void set(std::ptrdiff_t i, lane_vector value) const
     {
-        hn::Store(value, lane_tag(), data + i * lane_count);
+        hn::Store(value, lane_tag(), data + i * lane_width);
     }
-    HWY_INLINE float& at(std::ptrdiff_t i, int lane) const { return data[i * lane_count + lane]; }
-    HWY_INLINE lane_array from(std::ptrdiff_t i) const { return { data + i * lane_count }; }
+    HWY_INLINE float& at(std::ptrdiff_t i, int lane) const { return data[i * lane_width + lane]; }
+    HWY_INLINE lane_array from(std::ptrdiff_t i) const { return { data + i * lane_width }; }
 };
 
 /// A lower triangle is stored in panels of this many rows, each panel column by column. Sizes

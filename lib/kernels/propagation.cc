@@ -11,20 +11,18 @@
 
 #include <hwy/highway.h>
 
-#include <hwy/contrib/math/math-inl.h>
-
 #include "kernels/lane_cholesky-inl.h"
+#include "kernels/lane_levels-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::langevin::kernels::HWY_NAMESPACE {
 namespace {
 
-constexpr int most_axis_bits = 4;
 constexpr float most_narrowing = 0.98F;
 
 lane_array reserve(matrix<float>& memory, std::ptrdiff_t values)
 {
-    memory.resize(static_cast<int>(values), lane_count);
+    memory.resize(static_cast<int>(values), lane_width);
     return { memory[0] };
 }
 
@@ -46,7 +44,8 @@ public:
     {
         space.users.clear();
         for (int user = 0; user < shape.count / 2; ++user)
-            if (std::any_of(vectors, vectors + count, [user](const propagated_vector& vector) {
+            if (vectors == nullptr ||
+                std::any_of(vectors, vectors + count, [user](const propagated_vector& vector) {
                     return !vector.gains || vector.gains[user] != 0.0F;
                 }))
                 space.users.push_back(user);
@@ -60,7 +59,7 @@ public:
         d_costs = reserve(space.costs, size * shape.most_levels);
         d_columns = reserve(space.inverse_columns, size * panel);
         const lane_array rows = reserve(space.per_axis, size * (belief_rows + 5));
-        std::fill_n(rows.data, size * (belief_rows + 5) * lane_count, 0.0F);
+        std::fill_n(rows.data, size * (belief_rows + 5) * lane_width, 0.0F);
         for (int row = 0; row < belief_rows; ++row)
             d_beliefs[row] = rows.from(row * size);
         d_gains = rows.from(belief_rows * size);
@@ -75,10 +74,7 @@ public:
         load_vectors(plan.resume);
         load_priors();
         form_precision();
-        for (int iteration = 0; iteration < plan.iterations; ++iteration) {
-            update_sites(iteration > 0 || plan.resume ? plan.step : 1, plan.eager);
-            find_extrinsics();
-        }
+        iterate(plan);
         for (int i = 0; d_vectors->llr && i < d_axes; ++i)
             write_llrs(i);
         for (int lane = 0; lane < d_count; ++lane) {
@@ -90,7 +86,56 @@ public:
         }
     }
 
+    void run(const lane_problem& problem,
+             int first,
+             const propagation_plan& plan,
+             const lane_answer& answer)
+    {
+        load_lanes(problem, first);
+        iterate(plan);
+        for (int i = 0; i < d_axes; i += 2) {
+            level_estimate estimates[2];
+            for (int part = 0; part < 2; ++part)
+                estimates[part] = {
+                    (d_beliefs[extrinsic_mean][i + part] + all(d_shape.top[i + part])) * all(0.5F),
+                    d_beliefs[extrinsic_precision][i + part] * all(2)
+                };
+            decide_by_estimates(problem, i / 2, first, estimates, answer);
+        }
+    }
+
 private:
+    void iterate(const propagation_plan& plan)
+    {
+        for (int iteration = 0; iteration < plan.iterations; ++iteration) {
+            update_sites(iteration > 0 || plan.resume ? plan.step : 1, plan.eager);
+            find_extrinsics();
+        }
+    }
+
+    void load_lanes(const lane_problem& problem, int first)
+    {
+        clear_padding();
+        const lane_vector weight = all(2 * problem.weight);
+        for (int row = 0; row < d_axes; row += 2) {
+            const complex_vector matched = scaled(load(problem.matched[row / 2], first), weight);
+            d_matched.set(row, matched.re * all(d_shape.unit[row]));
+            d_matched.set(row + 1, matched.im * all(d_shape.unit[row + 1]));
+            for (int column = 0; column <= row; column += 2) {
+                const complex_vector entry =
+                    scaled(load(problem.gram[packed(row / 2, column / 2)], first), weight);
+                set_precisions(row, column, entry.re, column == row ? all(0) : entry.im);
+            }
+        }
+        d_has_prior = problem.prior != nullptr;
+        for (int i = 0; d_has_prior && i < d_axes; ++i) {
+            lane_vector costs[most_axis_levels];
+            axis_levels(problem, i, first).prior_costs(costs);
+            for (int position = 0; position < levels(i); ++position)
+                d_costs.set(i * d_shape.most_levels + position, costs[position] * all(2));
+        }
+    }
+
     int axis(int i) const { return 2 * d_users[i / 2] + i % 2; }
     int levels(int i) const { return static_cast<int>(d_shape.top[axis(i)]) + 1; }
 
@@ -122,7 +167,8 @@ private:
     void load_priors()
     {
         const lane_tag d;
-        std::fill_n(d_priors.data, d_size * most_axis_bits * lane_count, 0.0F);
+        d_has_prior = d_vectors->prior != nullptr;
+        std::fill_n(d_priors.data, d_size * most_axis_bits * lane_width, 0.0F);
         for (int i = 0; i < d_axes; ++i) {
             const std::vector<axis_bit>& bits = d_bits[axis(i)];
             const lane_array priors = d_priors.from(i * most_axis_bits);
@@ -148,12 +194,12 @@ private:
         const std::vector<axis_bit>& bits = d_bits[axis(i)];
         const int count = static_cast<int>(bits.size());
         lane_vector weights[1 << most_axis_bits];
-        weigh_levels<false>(i, weights);
+        weigh_levels<0>(i, false, weights);
         lane_vector odds[most_axis_bits];
         const auto limit = hn::Set(d, 14); // products of these and a weight stay normal numbers
         for (int bit = 0; bit < count; ++bit)
-            odds[bit] =
-                hn::Exp(d, hn::Clamp(d_priors[i * most_axis_bits + bit], hn::Neg(limit), limit));
+            odds[bit] = decay(
+                hn::Neg(hn::Clamp(d_priors[i * most_axis_bits + bit], hn::Neg(limit), limit)));
         for (int own = 0; own < count; ++own) {
             auto ones = hn::Zero(d);
             auto zeros = hn::Zero(d);
@@ -165,10 +211,10 @@ private:
                 auto& sum = bits[own].ones >> position & 1 ? ones : zeros;
                 sum = hn::Add(sum, weight);
             }
-            HWY_ALIGN float llr[lane_count];
+            HWY_ALIGN float llr[lane_width];
             const auto ratio =
                 hn::Clamp(hn::Div(ones, zeros), hn::Set(d, 1e-18F), hn::Set(d, 1e18F));
-            hn::Store(hn::Log(d, ratio), d, llr);
+            hn::Store(logarithm(ratio), d, llr);
             for (int lane = 0, place = bits[own].place; lane < d_count; ++lane)
                 d_vectors[lane].llr[place] = llr[lane];
         }
@@ -192,12 +238,17 @@ private:
         }
     }
 
+    void clear_padding()
+    {
+        if (d_size > d_axes)
+            for (auto i = triangle_index(d_size - panel, 0); i < triangle_index(d_size, 0); ++i)
+                d_precision.set(i, all(0));
+    }
+
     void form_precision()
     {
         const lane_tag d;
-        if (d_size > d_axes)
-            for (auto i = triangle_index(d_size - panel, 0); i < triangle_index(d_size, 0); ++i)
-                d_precision.set(i, hn::Zero(d));
+        clear_padding();
         for (int row = 0; row < d_axes; row += 2) {
             load_gram_row(row);
             for (int column = 0; column <= row; column += 2) {
@@ -211,73 +262,89 @@ private:
                     column == row
                         ? hn::Zero(d)
                         : hn::MulAdd(re, d_gains[column + 1], hn::Mul(im, d_gains[column]));
-                set_precision(row, column, real);
-                set_precision(row + 1, column + 1, real);
-                set_precision(row + 1, column, imag);
-                set_precision(row, column + 1, hn::Neg(imag));
+                set_precisions(row, column, real, imag);
             }
         }
+    }
+
+    HWY_INLINE void set_precisions(int row, int column, lane_vector real, lane_vector imag)
+    {
+        set_precision(row, column, real);
+        set_precision(row + 1, column + 1, real);
+        set_precision(row + 1, column, imag);
+        set_precision(row, column + 1, hn::Neg(imag));
     }
 
     HWY_INLINE void set_precision(int row, int column, lane_vector value)
     {
         const float units = d_shape.unit[axis(row)] * d_shape.unit[axis(column)];
-        const auto scaled = hn::Mul(value, hn::Set(lane_tag(), units));
-        d_precision.set(triangle_index(row, column), scaled);
+        const auto entry = hn::Mul(value, hn::Set(lane_tag(), units));
+        d_precision.set(triangle_index(row, column), entry);
         if (row / panel == column / panel)
-            d_precision.set(triangle_index(column, row), scaled);
+            d_precision.set(triangle_index(column, row), entry);
     }
 
-    HWY_INLINE lane_vector level(int i, int position) const
+    /// By the axis's extrinsic belief. The largest weight is 1. `fixed` is 0 or the number of
+    /// levels.
+    template <int fixed>
+    HWY_INLINE void weigh_levels(int i, bool with_prior, lane_vector* weights) const
     {
-        return hn::Set(lane_tag(), static_cast<float>(2 * position + 1 - levels(i)));
-    }
-
-    /// By the axis's extrinsic belief. The largest weight is 1.
-    template <bool with_prior>
-    HWY_INLINE void weigh_levels(int i, lane_vector* weights) const
-    {
-        const lane_tag d;
-        const int count = levels(i);
-        const auto precision = d_beliefs[extrinsic_precision][i];
-        const auto twice_mean = hn::Mul(d_beliefs[extrinsic_mean][i], hn::Set(d, 2));
-        // Squares are taken relative to a point among the levels, as the mean may lie far outside.
-        const auto near = hn::Clamp(d_beliefs[extrinsic_mean][i], level(i, 0), level(i, count - 1));
-        auto least = hn::Set(d, 3e38F);
+        const int count = fixed > 0 ? fixed : levels(i);
+        const auto top = static_cast<float>(count - 1);
+        const level_estimate belief{ d_beliefs[extrinsic_mean][i],
+                                     d_beliefs[extrinsic_precision][i] * all(0.5F) };
+        const lane_vector near = hn::Clamp(belief.centre, all(-top), all(top));
+        lane_vector least = all(3e38F);
         for (int position = 0; position < count; ++position) {
-            const auto at = level(i, position);
-            weights[position] =
-                hn::MulAdd(hn::Mul(hn::Sub(at, near), precision),
-                           hn::Sub(hn::Add(at, near), twice_mean),
-                           with_prior ? d_costs[i * d_shape.most_levels + position] : hn::Zero(d));
+            weights[position] = belief.cost(all(static_cast<float>(2 * position) - top), near);
+            if (with_prior)
+                weights[position] = hn::MulAdd(
+                    d_costs[i * d_shape.most_levels + position], all(0.5F), weights[position]);
             least = hn::Min(least, weights[position]);
         }
-        for (int position = 0; position < count; ++position) {
-            const auto exponent = hn::Mul(hn::Sub(least, weights[position]), hn::Set(d, 0.5F));
-            weights[position] = hn::Exp(d, hn::Max(exponent, hn::Set(d, -40)));
-        }
+        for (int position = 0; position < count; ++position)
+            weights[position] = decay(weights[position] - least, 40);
     }
 
     /// The mean and variance of an axis's levels under its prior and its extrinsic belief.
+    template <int fixed>
     HWY_INLINE void find_moments(int i, lane_vector& mean, lane_vector& variance) const
     {
-        const lane_tag d;
-        const int count = levels(i);
-        lane_vector weights[1 << most_axis_bits];
-        weigh_levels<true>(i, weights);
-        auto total = hn::Zero(d);
-        mean = variance = total;
+        const int count = fixed > 0 ? fixed : levels(i);
+        const auto level = [&](int position) HWY_ATTR {
+            return all(static_cast<float>(2 * position + 1 - count));
+        };
+        lane_vector weights[fixed > 0 ? fixed : most_axis_levels];
+        weigh_levels<fixed>(i, d_has_prior, weights);
+        lane_vector total = mean = variance = all(0);
         for (int position = 0; position < count; ++position) {
-            total = hn::Add(total, weights[position]);
-            mean = hn::MulAdd(weights[position], level(i, position), mean);
+            total += weights[position];
+            mean = hn::MulAdd(weights[position], level(position), mean);
         }
-        const auto share = hn::Div(hn::Set(d, 1), total);
-        mean = hn::Mul(mean, share);
+        const lane_vector share = all(1) / total;
+        mean *= share;
         for (int position = 0; position < count; ++position) {
-            const auto miss = hn::Sub(level(i, position), mean);
-            variance = hn::MulAdd(hn::Mul(miss, weights[position]), miss, variance);
+            const lane_vector miss = level(position) - mean;
+            variance = hn::MulAdd(miss * weights[position], miss, variance);
         }
-        variance = hn::Mul(variance, share);
+        variance *= share;
+    }
+
+    /// Without a prior, two ratios give the weights of four levels.
+    HWY_INLINE void find_plain_moments(int i, lane_vector& mean, lane_vector& variance) const
+    {
+        const lane_vector centre = d_beliefs[extrinsic_mean][i];
+        const lane_vector slope = d_beliefs[extrinsic_precision][i] * all(2);
+        // Against the inner level on the centre's side.
+        const lane_vector across = decay(slope * hn::Abs(centre), 20);
+        const lane_vector outer = decay(hn::Max(slope * (all(2) - hn::Abs(centre)), all(-20)), 20);
+        const lane_vector far = across * outer * across * across;
+        const lane_vector share = all(1) / (all(1) + across + outer + far);
+        mean = hn::CopySign(hn::MulAdd(outer - far, all(3), all(1) - across) * share, centre);
+        // A sum over the pairs of levels, which has no cancellation.
+        const lane_vector neighbours = hn::MulAdd(across, far, outer + across);
+        const lane_vector distant = hn::MulAdd(outer, hn::MulAdd(far, all(2.25F), across), far);
+        variance = hn::MulAdd(distant, all(4), neighbours) * share * (share * all(4));
     }
 
     /// A site is the Gaussian that, times the extrinsic belief, has those moments.
@@ -285,10 +352,24 @@ private:
     {
         const lane_tag d;
         const auto one = hn::Set(d, 1);
+        // Two short loops let the processor overlap more axes than one long one.
+        const lane_array means = d_residual;
+        const lane_array variances = d_added;
         for (int i = 0; i < d_axes; ++i) {
             lane_vector mean;
             lane_vector variance;
-            find_moments(i, mean, variance);
+            if (levels(i) == 4 && !d_has_prior)
+                find_plain_moments(i, mean, variance);
+            else if (levels(i) == 4)
+                find_moments<4>(i, mean, variance);
+            else
+                find_moments<0>(i, mean, variance);
+            means.set(i, mean);
+            variances.set(i, variance);
+        }
+        for (int i = 0; i < d_axes; ++i) {
+            const lane_vector mean = means[i];
+            const lane_vector variance = variances[i];
             // Between two levels the belief is wider than before, which no Gaussian site can give.
             const auto narrowing = hn::Min(hn::Mul(variance, d_beliefs[extrinsic_precision][i]),
                                            hn::Set(d, most_narrowing));
@@ -321,6 +402,10 @@ private:
             d_added.set(i, hn::Max(hn::Div(hn::Set(d, 1), variance), floor));
             d_residual.set(i, d_matched[i]);
         }
+        if (d_size <= 2 * panel) {
+            d_size == panel ? solve_unrolled<panel>() : solve_unrolled<2 * panel>();
+            return;
+        }
         subtract_symmetric_product(d_precision, d_size, d_beliefs[site_mean], d_residual);
         factorise(d_precision, d_added, d_size, d_factor, d_pivots);
         solve_forwards(d_factor, d_size, d_residual);
@@ -328,6 +413,52 @@ private:
             invert_columns(d_factor, d_size, first, d_columns);
             for (int c = 0; c < panel; ++c)
                 remove_site(first + c, d_columns.from(c * (panel + 1)));
+        }
+    }
+
+    /// The same as L D L', which needs no roots. At these sizes they would take most of the time.
+    template <int size>
+    HWY_INLINE void solve_unrolled()
+    {
+        lane_vector l[size][size];
+        lane_vector residual[size];
+        lane_vector inverse[size];
+#pragma GCC unroll 8
+        for (int i = 0; i < size; ++i) {
+            residual[i] = d_matched[i];
+#pragma GCC unroll 8
+            for (int j = 0; j < size; ++j) {
+                l[i][j] = d_precision[triangle_index(std::max(i, j), std::min(i, j))];
+                residual[i] = hn::NegMulAdd(l[i][j], d_beliefs[site_mean][j], residual[i]);
+            }
+        }
+        // Elimination leaves the inverse of L below the diagonal, and applies it to the residual.
+#pragma GCC unroll 8
+        for (int k = 0; k < size; ++k) {
+            l[k][k] = hn::Max(l[k][k], all(0));
+            inverse[k] = all(1) / (l[k][k] + d_added[k]);
+#pragma GCC unroll 8
+            for (int i = k + 1; i < size; ++i) {
+                const lane_vector slope = l[k][i] * inverse[k];
+#pragma GCC unroll 8
+                for (int j = 0; j < size; ++j)
+                    if (j < k || j >= i)
+                        l[i][j] = hn::NegMulAdd(slope, l[k][j], l[i][j]);
+                l[i][k] = hn::Neg(slope);
+                residual[i] = hn::NegMulAdd(slope, residual[k], residual[i]);
+            }
+        }
+#pragma GCC unroll 8
+        for (int i = 0; i < size; ++i) {
+            lane_vector shift = residual[i] * inverse[i];
+            lane_vector others = all(0);
+#pragma GCC unroll 8
+            for (int k = i + 1; k < size; ++k) {
+                const lane_vector weighted = l[k][i] * inverse[k];
+                shift = hn::MulAdd(weighted, residual[k], shift);
+                others = hn::MulAdd(weighted, l[k][i], others);
+            }
+            remove_site(i, l[i][i], inverse[i], others, shift);
         }
     }
 
@@ -342,8 +473,16 @@ private:
             shift = hn::MulAdd(column[k * panel], d_residual[i + k], shift);
             others = hn::MulAdd(column[k * panel], column[k * panel], others);
         }
+        remove_site(i, d_pivots[i], own, others, shift);
+    }
+
+    /// The axis's variance is `own` + `others`, and its mean lies `shift` from the site's.
+    HWY_INLINE void
+    remove_site(int i, lane_vector pivot, lane_vector own, lane_vector others, lane_vector shift)
+    {
+        const lane_tag d;
         // 1 - added * variance, the samples' share of the posterior precision.
-        const auto share = hn::NegMulAdd(d_added[i], others, hn::Mul(d_pivots[i], own));
+        const auto share = hn::NegMulAdd(d_added[i], others, hn::Mul(pivot, own));
         const auto mean = hn::Add(d_beliefs[site_mean][i], hn::Div(shift, share));
         const auto precision = hn::Div(share, hn::Add(own, others));
         // Also false for NaN.
@@ -360,6 +499,7 @@ private:
     int d_count;
     std::ptrdiff_t d_stride;
     const std::vector<int>& d_users;
+    bool d_has_prior = false;
     int d_axes = 0;
     int d_size = 0; ///< padded to whole panels
     lane_array d_gram{}, d_gains{}, d_matched{}, d_priors{}, d_costs{}, d_precision{};
@@ -376,9 +516,20 @@ void propagate(const axes& shape,
                const propagation_plan& plan,
                propagation_space& space)
 {
-    for (int first = 0; first < count; first += lane_count)
-        batch(shape, bits, vectors + first, std::min<int>(lane_count, count - first), space)
+    for (int first = 0; first < count; first += lane_width)
+        batch(shape, bits, vectors + first, std::min<int>(lane_width, count - first), space)
             .run(plan);
+}
+
+void propagate_lanes(const lane_problem& problem,
+                     const propagation_plan& plan,
+                     const lane_answer& answer,
+                     propagation_space& space)
+{
+    for (int first = 0; first < lane_count; first += lane_width)
+        batch(*problem.shape, *problem.bits, nullptr, lane_width, space)
+            .run(problem, first, plan, answer);
+    *answer.states = {};
 }
 
 } // namespace gr::langevin::kernels::HWY_NAMESPACE
@@ -388,6 +539,15 @@ HWY_AFTER_NAMESPACE();
 namespace gr::langevin::kernels {
 
 HWY_EXPORT(propagate);
+HWY_EXPORT(propagate_lanes);
+
+void propagate_lanes(const lane_problem& problem,
+                     const propagation_plan& plan,
+                     const lane_answer& answer,
+                     propagation_space& space)
+{
+    HWY_DYNAMIC_DISPATCH(propagate_lanes)(problem, plan, answer, space);
+}
 
 void propagate(const axes& shape,
                const axis_bits& bits,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/axes.h"
+#include "kernels/lane_problem.h"
 #include "kernels/matrix.h"
 
 #include <complex>
@@ -30,13 +30,6 @@ struct propagated_vector {
     float* beliefs = nullptr;                     ///< [belief_rows][axis]
     float* llr = nullptr; ///< extrinsic, of the bits that an axis decides; or null
 };
-
-/// A bit of a label that one axis decides alone.
-struct axis_bit {
-    int place;     ///< among the vector's LLRs
-    unsigned ones; ///< has bit p set if it is 1 at the level in position p
-};
-using axis_bits = std::vector<std::vector<axis_bit>>;
 
 struct propagation_plan {
     /// Each costs a factorisation. The first of a fresh start is MMSE with soft cancellation.
@@ -73,5 +66,11 @@ void propagate(const axes& shape,
                int count,
                const propagation_plan& plan,
                propagation_space& space);
+
+/// The same from a fresh start, for vectors that stand in the lanes already.
+void propagate_lanes(const lane_problem& problem,
+                     const propagation_plan& plan,
+                     const lane_answer& answer,
+                     propagation_space& space);
 
 } // namespace gr::langevin::kernels

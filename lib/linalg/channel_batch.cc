@@ -26,7 +26,11 @@ channel_batch::channel_batch(int num_antennas, int num_users)
 {
 }
 
-void channel_batch::load(const frame& input, int channel_index, std::uint64_t seed, int most)
+void channel_batch::load(const frame& input,
+                         int channel_index,
+                         std::uint64_t seed,
+                         int most,
+                         const std::uint8_t* skipped)
 {
     d_symbols.clear();
     d_energies.clear();
@@ -57,6 +61,8 @@ void channel_batch::load(const frame& input, int channel_index, std::uint64_t se
     d_received.resize(std::min(input.num_symbols, most), 2 * d_num_antennas);
     for (int symbol = 0; symbol < input.num_symbols && num_vectors() < most; ++symbol) {
         const std::int64_t position = vector_position(input, channel_index, symbol);
+        if (skipped != nullptr && skipped[position] != 0)
+            continue;
         const float energy = kernels::rescale(
             reinterpret_cast<const float*>(input.received + position * d_num_antennas),
             2 * d_num_antennas,

@@ -19,11 +19,13 @@ class channel_batch
 public:
     channel_batch(int num_antennas, int num_users);
 
-    /// An invalid channel leaves no vectors. Reads no further than the first `most` valid ones.
+    /// An invalid channel leaves no vectors. Reads no further than the first `most` valid ones,
+    /// and passes over the positions that `skipped` flags.
     void load(const frame& input,
               int channel_index,
               std::uint64_t seed,
-              int most = std::numeric_limits<int>::max());
+              int most = std::numeric_limits<int>::max(),
+              const std::uint8_t* skipped = nullptr);
     /// Takes [R][U] and [vectors][R] as they are.
     void assign(const std::complex<float>* channel,
                 const std::complex<float>* received,

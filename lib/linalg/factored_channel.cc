@@ -8,13 +8,6 @@
 #include <utility>
 
 namespace gr::langevin {
-namespace {
-
-// Above 70 dB of SNR, float rounding would pass for evidence against the right answer.
-constexpr double least_noise = 1e-7;
-constexpr double most_noise = 1e12;
-
-} // namespace
 
 factored_channel::factored_channel(const kernels::axes& axes)
     : d_axes(axes), d_risk(1, axes.count), d_scratch(2, axes.count), d_product(1, axes.count)
@@ -24,13 +17,17 @@ factored_channel::factored_channel(const kernels::axes& axes)
         d_risk[0][axis] = 1 / (axes.user_unit(axis / 2) * axes.user_unit(axis / 2));
 }
 
-void factored_channel::load(
-    const frame& input, int num_antennas, int index, std::uint64_t seed, int most)
+void factored_channel::load(const frame& input,
+                            int num_antennas,
+                            int index,
+                            std::uint64_t seed,
+                            int most,
+                            const std::uint8_t* skipped)
 {
     ++d_revision;
     if (!d_samples)
         d_samples.emplace(num_antennas, num_users());
-    d_samples->load(input, index, seed, most);
+    d_samples->load(input, index, seed, most, skipped);
     d_batch = &*d_samples;
     d_seed = d_batch->channel_seed();
     d_vectors.clear();
@@ -44,24 +41,43 @@ void factored_channel::load(
     d_posterior.load(*d_batch);
 }
 
+void factored_channel::reset(const sample* gram, std::uint64_t seed)
+{
+    ++d_revision;
+    d_batch = nullptr;
+    d_seed = seed;
+    d_power_scale = 1;
+    d_signal_power = 0;
+    for (std::ptrdiff_t u = 0; u < num_users(); ++u)
+        d_signal_power += gram[u * (num_users() + 1)].real();
+    d_signal_power /= static_cast<float>(num_users());
+    d_vectors.clear();
+}
+
+void factored_channel::load(const sample* gram,
+                            const sample* matched,
+                            std::int64_t position,
+                            std::uint64_t seed)
+{
+    reset(gram, seed);
+    if (position < 0 || !(d_signal_power > 0))
+        return;
+    d_vectors.push_back({ position, 0, nullptr });
+    d_posterior.load(gram, num_users(), num_users());
+    copy_rows(matched, num_users(), num_users(), d_posterior.new_vectors(1));
+    set_noise_var(1);
+}
+
 void factored_channel::load(const prepared_systems& input,
                             std::int64_t block,
                             std::int64_t first,
                             std::int64_t last,
                             std::uint64_t seed)
 {
-    ++d_revision;
     const systems& given = input.source();
     const int users = num_users();
     const sample* const gram = given.gram.data() + block * users * users;
-    d_batch = nullptr;
-    d_seed = seed;
-    d_power_scale = 1;
-    d_signal_power = 0;
-    for (std::ptrdiff_t u = 0; u < users; ++u)
-        d_signal_power += gram[u * (users + 1)].real();
-    d_signal_power /= static_cast<float>(users);
-    d_vectors.clear();
+    reset(gram, seed);
     for (std::int64_t v = first; d_signal_power > 0 && v < last; ++v)
         if (given.positions[v] >= 0)
             d_vectors.push_back(

@@ -10,6 +10,11 @@
 
 namespace gr::langevin {
 
+// Of the signal's power. Above 70 dB of SNR, float rounding would pass for evidence against the
+// right answer.
+inline constexpr double least_noise = 1e-7;
+inline constexpr double most_noise = 1e12;
+
 /// A channel with its valid vectors, y = H (gain x) + z, and the factorisation that noise
 /// estimation, detection and soft output share. It is computed when first asked for.
 class factored_channel
@@ -20,7 +25,14 @@ public:
     explicit factored_channel(const kernels::axes& axes);
 
     /// Takes no more than the first `most` vectors. The noise level is still to be set.
-    void load(const frame& input, int num_antennas, int index, std::uint64_t seed, int most);
+    void load(const frame& input,
+              int num_antennas,
+              int index,
+              std::uint64_t seed,
+              int most,
+              const std::uint8_t* skipped = nullptr);
+    /// One vector under a noise variance of 1, or none if its position is negative.
+    void load(const sample* gram, const sample* matched, std::int64_t position, std::uint64_t seed);
     /// The vectors from `first` to before `last` of a block, under their noise variance of 1.
     void load(const prepared_systems& input,
               std::int64_t block,
@@ -85,6 +97,8 @@ private:
         const sample* gains;
     };
 
+    /// Begins a channel that is known by its Gram matrix [U][U] alone.
+    void reset(const sample* gram, std::uint64_t seed);
     /// Row 0 of the scratch becomes gain times x.
     const sample* sent(int vector, const float* levels);
 

@@ -24,7 +24,7 @@ alphabet::alphabet(const std::vector<constellation>& per_user)
 {
     for (const auto& points : per_user) {
         const placement placed = place_on_grid(points.points());
-        user entry{ placed.shape, points.bits_per_symbol(), points.points(), {} };
+        user entry{ placed.shape, points.bits_per_symbol(), d_bits, points.points(), {} };
         std::uint8_t label = 0;
         for (const auto& [real, imag] : placed.positions)
             entry.labels[real * max_levels + imag] = label++;

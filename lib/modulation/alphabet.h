@@ -18,6 +18,7 @@ public:
     struct user {
         grid shape;
         int bits;
+        int first_bit; ///< among a vector's
         std::vector<std::complex<float>> points;
         /// Indexed by real position * max_levels + imaginary position.
         std::array<std::uint8_t, std::size_t{ max_levels } * max_levels> labels;

@@ -101,6 +101,14 @@ pooled_noise_var(const frame& input, int num_antennas, int num_users, const nois
     return estimate();
 }
 
+bool agrees_with_noise(const noise_evidence& own)
+{
+    // A likelihood-ratio test at about four standard deviations, which forgives the error of the
+    // pooled estimate.
+    const double ratio = own.energy / own.freedom;
+    return std::min(own.freedom, wanted_freedom / 2) * (ratio - 1 - std::log(ratio)) < 8;
+}
+
 void adopt_noise_var(factored_channel& channel, double pooled)
 {
     channel.set_noise_var(pooled);
@@ -109,13 +117,10 @@ void adopt_noise_var(factored_channel& channel, double pooled)
     for (int vector = 0; vector < channel.num_vectors(); ++vector)
         add(own, vector_evidence(channel, vector, freedom));
 
-    // A likelihood-ratio test at about four standard deviations, which forgives the error of the
-    // pooled estimate, and any noise below the least that the channel admits.
+    // Any noise below the least that the channel admits is forgiven.
     const double assumed = channel.noise_var() / channel.power_scale();
-    const double ratio = own.energy / own.freedom / assumed;
-    const double deviance =
-        std::min(own.freedom, wanted_freedom / 2) * (ratio - 1 - std::log(ratio));
-    if (deviance < 8 || (ratio < 1 && assumed > 1.01 * pooled))
+    own.energy /= assumed;
+    if (agrees_with_noise(own) || (own.energy < own.freedom && assumed > 1.01 * pooled))
         return;
     channel.set_noise_var(
         fixed_point([&](double noise_var) { return measure_noise(channel, noise_var); }));

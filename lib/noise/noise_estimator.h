@@ -27,6 +27,9 @@ using noise_survey = std::function<std::vector<noise_evidence>(const std::vector
 double
 pooled_noise_var(const frame& input, int num_antennas, int num_users, const noise_survey& survey);
 
+/// Whether an energy, in units of a pooled noise level, may have come from that level.
+bool agrees_with_noise(const noise_evidence& own);
+
 /// Sets the channel's noise level: the pooled one, unless its own samples clearly disagree.
 void adopt_noise_var(factored_channel& channel, double pooled);
 

@@ -25,9 +25,11 @@ py::tuple detect(detector& self,
                  const samples& received,
                  const disturbance& noise,
                  bool soft,
-                 const std::optional<array<float>>& prior)
+                 const std::optional<array<float>>& prior,
+                 double deadline)
 {
     frame input = frame_of(channel, received, self.settings());
+    input.deadline = deadline;
     if (prior) {
         const py::ssize_t bits = received.shape(0) * received.shape(1) * self.bits_per_vector();
         require(
@@ -164,7 +166,8 @@ void bind_core(py::module_& m)
         .def_readonly("unfinished", &statistics::unfinished)
         .def_readonly("trajectory_steps", &statistics::trajectory_steps)
         .def_readonly("noise_var", &statistics::noise_var)
-        .def_readonly("misfit", &statistics::misfit);
+        .def_readonly("misfit", &statistics::misfit)
+        .def_readonly("cut_short", &statistics::cut_short);
 
     py::class_<detector>(m, "detector")
         .def(py::init<const detector_settings&>())
@@ -175,7 +178,8 @@ void bind_core(py::module_& m)
              py::arg(),
              py::arg(),
              py::arg(),
-             py::arg("prior") = py::none());
+             py::arg("prior") = py::none(),
+             py::arg("deadline") = 0.0);
 
     m.attr("max_antennas") = max_antennas;
     m.attr("max_users") = max_users;

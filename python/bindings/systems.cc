@@ -10,6 +10,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <atomic>
 #include <optional>
 
 // Internals, for the tests and benchmarks.
@@ -29,6 +30,44 @@ void copy_sized(const char* name,
     if (from)
         to.assign(from->data(), from->data() + size);
 }
+
+/// Systems without gains, with their vectors in the lanes.
+class system_lanes final : public lane_source
+{
+public:
+    explicit system_lanes(const systems& input)
+        : d_batches(kernels::tiles_for(static_cast<int>(input.num_vectors()))),
+          d_positions(input.num_positions)
+    {
+        const int users = input.num_users;
+        require(users <= most_lane_users && input.gains.empty() && input.distortion.empty(),
+                "these systems do not fit in lanes");
+        for (lane_batch& batch : d_batches)
+            std::fill_n(batch.positions, kernels::lane_count, -1);
+        for (std::int64_t v = 0; v < input.num_vectors(); ++v) {
+            lane_batch& batch = d_batches[v / kernels::lane_count];
+            const auto lane = static_cast<int>(v % kernels::lane_count);
+            const auto* gram = &input.gram[v / input.first_vector[1] * users * users];
+            batch.positions[lane] = input.positions[v];
+            for (int u = 0, entry = 0; u < users; ++u, gram += users) {
+                batch.matched[u].set(lane, input.matched[v * users + u]);
+                for (int other = 0; other <= u; ++other)
+                    batch.gram[entry++].set(lane, gram[other]);
+            }
+        }
+    }
+
+    std::int64_t num_batches() const override
+    {
+        return static_cast<std::int64_t>(d_batches.size());
+    }
+    std::int64_t num_positions() const override { return d_positions; }
+    void load(std::int64_t index, lane_batch& batch) const override { batch = d_batches[index]; }
+
+private:
+    std::vector<lane_batch> d_batches;
+    std::int64_t d_positions;
+};
 
 /// Blocks of equally many vectors, as the receiver would hand them to a detector.
 class system_bench
@@ -75,8 +114,10 @@ public:
             samples({ d_systems.num_vectors(), users }, d_prepared.mean(0)));
     }
 
-    /// Prepares and detects: labels, LLRs or None, doubt, metrics and the statistics.
-    py::tuple detect(bool soft, const std::optional<array<float>>& prior)
+    /// Prepares and detects: labels, LLRs or None, doubt, metrics and the statistics. The deadline
+    /// is so many readings of the clock.
+    py::tuple
+    detect(bool soft, const std::optional<array<float>>& prior, bool in_lanes, int readings)
     {
         const py::ssize_t vectors = d_systems.num_positions;
         const py::ssize_t bits = d_detector.bits_per_vector();
@@ -87,13 +128,21 @@ public:
         std::optional<array<float>> llr;
         if (soft)
             llr.emplace(std::vector<py::ssize_t>{ vectors, bits });
-        d_prepared.prepare(d_systems, d_pool);
-        const statistics counts = d_detector.detect(
-            d_prepared,
-            prior ? prior->data() : nullptr,
-            { indices.mutable_data(), nullptr, llr ? llr->mutable_data() : nullptr },
-            0,
-            { doubt.mutable_data(), metric.mutable_data() });
+        const float* const known = prior ? prior->data() : nullptr;
+        const decisions output{ indices.mutable_data(),
+                                nullptr,
+                                llr ? llr->mutable_data() : nullptr };
+        std::atomic<int> time = 0;
+        const detection_extras extras{ doubt.mutable_data(),
+                                       metric.mutable_data(),
+                                       deadline(readings, [&] { return time++; }) };
+        if (!in_lanes)
+            d_prepared.prepare(d_systems, d_pool);
+        else if (!d_lanes)
+            d_lanes.emplace(d_systems);
+        const statistics counts = in_lanes
+                                      ? d_detector.detect(*d_lanes, known, output, 0, extras)
+                                      : d_detector.detect(d_prepared, known, output, 0, extras);
         return py::make_tuple(indices, llr, doubt, metric, counts);
     }
 
@@ -102,6 +151,7 @@ private:
     thread_pool d_pool;
     systems d_systems;
     prepared_systems d_prepared;
+    std::optional<system_lanes> d_lanes;
 };
 
 } // namespace
@@ -117,7 +167,12 @@ void bind_systems(py::module_& m)
                       const std::optional<array<float>>&,
                       const std::optional<array<std::uint8_t>>&>())
         .def("prepare", &system_bench::prepare)
-        .def("detect", &system_bench::detect);
+        .def("detect",
+             &system_bench::detect,
+             py::arg(),
+             py::arg(),
+             py::arg("in_lanes") = false,
+             py::arg("readings") = 0);
 
     py::class_<fitted_constants>(m, "fitted_constants")
         .def_readwrite("reach_offset", &fitted_constants::reach_offset)

@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import langevin
-from gnuradio.langevin import _native
-from gnuradio.langevin._settings import make_settings
-from plain_mimo import draw, gaussian
+from plain_mimo import draw, gaussian, systems
 
 MIXED = ["bpsk", "16qam", "qpsk", "64qam", "bpsk"]
 
@@ -18,14 +16,6 @@ def with_gains(problem, rng):
     gains = rng.uniform(0.8, 1.2, shape) * np.exp(2j * np.pi * rng.random(shape))
     change = ((gains - 1) * problem.symbols_of(problem.labels)) @ problem.H.swapaxes(1, 2)
     return replace(problem, y=problem.y + change), gains
-
-
-def systems(problem, gains=None, positions=None, distortion=None, present=None, **options):
-    H, y = problem.H / problem.noise_var**0.5, problem.y / problem.noise_var**0.5
-    settings = make_settings(*H.shape[1:], modulation=problem.modulation, **options)
-    positions = np.arange(y[..., 0].size) if positions is None else positions
-    gram = H.conj().swapaxes(1, 2) @ H
-    return _native.system_bench(settings, gram, y @ H.conj(), positions, gains, distortion, present)
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,8 @@ struct frame {
     std::uint64_t number = 0;
     /// Null, or prior LLRs laid out like `decisions::llr`, which is then extrinsic.
     const float* prior = nullptr;
+    /// Seconds for the call; 0 is no limit. Every vector gets a cheap answer, whatever that takes.
+    double deadline = 0;
 };
 
 /// Where to write a frame's results, in the frame's order. Null outputs are not computed.
@@ -65,11 +67,12 @@ struct statistics {
     std::int64_t settled_linear = 0;
     std::int64_t settled_tree = 0;
     std::int64_t settled_langevin = 0;
-    std::int64_t unfinished = 0; ///< cut short by the budget or the node limit
+    std::int64_t unfinished = 0; ///< cut short by the budget, the deadline or the node limit
     std::int64_t trajectory_steps = 0;
     double noise_var = 0; ///< given or estimated; the mean over antennas
     /// Vectors whose samples contradict the noise level, constellation or channel given.
     std::int64_t misfit = 0;
+    bool cut_short = false; ///< the deadline ended the work
 };
 
 /// Detects frames of one antenna and user count. Bad settings throw std::invalid_argument;

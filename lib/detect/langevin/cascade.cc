@@ -119,8 +119,7 @@ float cascade::rival_of(const kernels::search_result& result, float margin) cons
 
 bool cascade::is_misfit(float metric) const
 {
-    // Noise of the assumed level all but never gives such a metric.
-    return !d_believes && metric > 1.5F * static_cast<float>(d_axes) + 40;
+    return !d_believes && metric > misfit_metric(d_axes);
 }
 
 void cascade::resume(channel_work& work, vector_view& view, open_vector& open, statistics& counts)

@@ -41,6 +41,9 @@ private:
     kernels::beam d_wide;
 };
 
+/// Noise of the assumed level all but never gives a higher metric.
+inline float misfit_metric(int axes) { return 1.5F * static_cast<float>(axes) + 40; }
+
 /// The most trajectory-steps that a round can take.
 std::int64_t round_cost(const schedule& plan, int round);
 

@@ -4,11 +4,6 @@
 #include <algorithm>
 
 namespace gr::langevin {
-namespace {
-
-constexpr kernels::propagation_plan plan{ 10, 0.5F, false, true };
-
-} // namespace
 
 kernels::axis_bits bits_by_axis(const alphabet& users)
 {
@@ -28,7 +23,24 @@ kernels::axis_bits bits_by_axis(const alphabet& users)
         }
         axis += 2;
     }
+    for (kernels::axis_labels& labels : bits)
+        for (int position = 0; position < 1 << labels.size(); ++position) {
+            unsigned word = 0;
+            for (std::size_t bit = 0; bit < labels.size(); ++bit)
+                word |= (labels[bit].ones >> position & 1) << bit;
+            labels.position[word] = static_cast<std::uint8_t>(position);
+            labels.position_as_float[word] = static_cast<float>(position);
+        }
     return bits;
+}
+
+bool splits_into_axes(const alphabet& users)
+{
+    for (const alphabet::user& user : users.users())
+        for (int bit = 0; bit < user.bits; ++bit)
+            if (user.deciding_axis(bit) < 0)
+                return false;
+    return true;
 }
 
 solver_traits propagation_solver::traits() const
@@ -70,7 +82,8 @@ void propagation_solver::flush()
 {
     const int count = static_cast<int>(d_batch.size());
     const std::ptrdiff_t stride = d_beliefs.stride();
-    kernels::propagate(d_users.axes(), d_bits, d_batch.data(), count, plan, d_space);
+    kernels::propagate(
+        d_users.axes(), d_bits, d_batch.data(), count, detector_propagation, d_space);
     for (int i = 0; i < count; ++i) {
         const float* beliefs = d_batch[i].beliefs;
         std::copy_n(

@@ -10,6 +10,11 @@ namespace gr::langevin {
 /// The bits that each axis decides alone. Propagation ignores the priors of any others.
 kernels::axis_bits bits_by_axis(const alphabet& users);
 
+/// Whether those are all bits.
+bool splits_into_axes(const alphabet& users);
+
+inline constexpr kernels::propagation_plan detector_propagation{ 10, 0.5F, false, true };
+
 /// Expectation propagation (Céspedes et al.), on the real axes.
 class propagation_solver : public channel_solver
 {
