@@ -14,6 +14,7 @@ SETTINGS: dict[str, list[object]] = {
     "method": ["langevin", "langevin", "mmse", "kbest", "ml"],
     "modulation": ["16qam", ["16qam"] * USERS],
     "budget": [0, 2000],
+    "deadline": [None, 60.0],
 }
 
 

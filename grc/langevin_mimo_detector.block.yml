@@ -82,6 +82,20 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if budget else 'part' }
+-   id: deadline
+    label: Deadline (s)
+    category: Tuning
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if deadline else 'part' }
+-   id: live
+    label: Skip When Behind
+    category: Tuning
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [Behind a radio or a throttle, Always, Never]
+    hide: ${ 'part' if deadline else 'all' }
 -   id: width
     label: K-best Width
     category: Tuning
@@ -167,6 +181,7 @@ asserts:
 - ${ 1 <= num_outputs <= 3 }
 - ${ items_together >= 1 }
 - ${ budget >= 0 }
+- ${ deadline >= 0 }
 - ${ width >= 1 }
 - ${ 0 <= threads <= 1024 }
 - ${ seed >= 0 }
@@ -179,6 +194,7 @@ templates:
             modulation=${modulation}, noise_var=${noise_var}, distortion=${distortion},
             method=${method}, preset=${preset}, labelling=${labelling}, screening=${screening},
             budget=${budget}, width=${width}, node_limit=${node_limit}, model=${model} or None,
+            deadline=${deadline}, live=${live},
             threads=${threads}, seed=${seed}, items_together=${items_together})
         ## GNU Radio wants every port up to the last connected, and the user need not.
         % for port in range(max(1, num_outputs() - 1)):
@@ -192,6 +208,8 @@ templates:
     - set_noise_var(${noise_var})
     - set_distortion(${distortion})
     - set_budget(${budget})
+    - set_deadline(${deadline})
+    - set_live(${live})
 
 documentation: |-
     Finds the symbols x of U users in y = H x + noise, received on R antennas, by annealed Langevin dynamics. One item is one frame: a channel estimate for each of K subcarriers, and the S OFDM symbols that it covers.
@@ -201,7 +219,7 @@ documentation: |-
     labels: byte [S][K][U].
     points: complex [S][K][U].
     llr: float [S][K][bits of all users], user by user, high bit first. Positive means 1.
-    settings: a dictionary or a (key . value) pair with noise_var, distortion, preset, modulation, method or budget. A tag named "settings" on the received input does the same from exactly its frame on. A bad one is logged and ignored.
+    settings: a dictionary or a (key . value) pair with noise_var, distortion, preset, modulation, method, budget or deadline. A tag named "settings" on the received input does the same from exactly its frame on. A bad one is logged and ignored.
     statistics: a dictionary per frame, with the noise variance and how many vectors were invalid, settled by each stage, or left unfinished.
 
     Modulation: a name, a constellation object with rectangular points, or a list with one for each user.
@@ -209,6 +227,7 @@ documentation: |-
     Noise Variance: of one complex sample on one antenna. Give a number, one per antenna or an R x R covariance, or have it estimated from each frame.
     Transmitter Distortion: its power relative to the signal, for all users or one each.
     Budget per Frame: the most Langevin trajectory-steps to spend on one frame; 0 is no limit.
+    Deadline: seconds for a frame; 0 is no limit. With one, a live block that is behind skips frames, which come out as zeros with a tag "skipped".
     U-Langevin Model: empty for the shipped one (64 antennas, 32 users, 16-QAM).
     Items Together: so many items are waited for and detected as one frame. It makes small items as fast as large ones wherever the channel repeats.
     Threads: 0 is all cores. Results do not depend on it.

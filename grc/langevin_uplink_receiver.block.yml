@@ -103,6 +103,20 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if budget else 'part' }
+-   id: deadline
+    label: Deadline (s)
+    category: Tuning
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if deadline else 'part' }
+-   id: live
+    label: Skip When Behind
+    category: Tuning
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [Behind a radio or a throttle, Always, Never]
+    hide: ${ 'part' if deadline else 'all' }
 -   id: width
     label: K-best Width
     category: Tuning
@@ -188,6 +202,7 @@ asserts:
 - ${ packets is None or hasattr(packets, 'max_payload') }
 - ${ passes >= 1 }
 - ${ budget >= 0 }
+- ${ deadline >= 0 }
 - ${ width >= 1 }
 - ${ 0 <= threads <= 1024 }
 - ${ seed >= 0 }
@@ -204,6 +219,7 @@ templates:
             packets=${packets}, passes=${passes},
             method=${method}, preset=${preset}, labelling=${labelling}, screening=${screening},
             budget=${budget}, width=${width}, node_limit=${node_limit}, model=${model} or None,
+            deadline=${deadline}, live=${live},
             threads=${threads}, seed=${seed})
         ## GNU Radio wants every port up to the last connected, and the user need not.
         % for port in range(3 if ser_output() else num_outputs() - 1):
@@ -216,6 +232,8 @@ templates:
     - set_preset(${preset})
     - set_refinements(${refinements})
     - set_budget(${budget})
+    - set_deadline(${deadline})
+    - set_live(${live})
 
 documentation: |-
     The whole receiver: timing, FFT, channel and noise estimates, tracking and detection. One item is one frame of S symbols on K subcarriers from U users.
@@ -227,7 +245,7 @@ documentation: |-
     valid: byte [U], 0 for a user who is absent.
     estimated_ser: float [U], each user's likely symbol error rate.
     packets: each PDU that arrived whole, with its user, frame, packet and rx_time. A PDU Filter picks one user.
-    settings: a dictionary or a (key . value) pair with refinements, preset, modulation, method or budget. A tag named "settings" does the same from exactly its frame on. A bad one is logged and ignored.
+    settings: a dictionary or a (key . value) pair with refinements, preset, modulation, method, budget or deadline. A tag named "settings" does the same from exactly its frame on. A bad one is logged and ignored.
     statistics: a dictionary per frame, with each user's valid and estimated_ser, notes on what is wrong, and the measurements. While it is not connected, each kind of note is logged once.
 
     Layout: a Frame Layout variable.

@@ -122,6 +122,13 @@ Count to_count(const std::string& key, const pmt_t& value, double highest)
     return static_cast<Count>(count);
 }
 
+/// Nil is 0.
+double to_seconds(const std::string& key, const pmt_t& value)
+{
+    require(pmt::is_null(value) || pmt::is_number(value), key, " must be a number or nil");
+    return pmt::is_null(value) ? 0 : real_parts(key, to_numbers(key, value)).front();
+}
+
 std::vector<constellation> to_constellations(const pmt_t& value, const std::string& labelling)
 {
     std::vector<constellation> result;
@@ -216,6 +223,8 @@ void read_settings_message(const pmt_t& message,
             settings.method = to_name(key, value);
         else if (key == "budget")
             settings.budget = to_count<std::int64_t>(key, value, 1e18);
+        else if (key == "deadline")
+            options.deadline = to_seconds(key, value);
         else if (key == "noise_var" && options.noise)
             copy_receiver_noise(to_noise(value, settings.num_antennas), *options.noise);
         else if (key == "distortion" && options.noise)
@@ -229,7 +238,7 @@ void read_settings_message(const pmt_t& message,
                     "'; the keys are ",
                     options.noise ? "noise_var, distortion, " : "",
                     options.refinements ? "refinements, " : "",
-                    "preset, modulation, method and budget");
+                    "preset, modulation, method, budget and deadline");
 }
 
 std::optional<std::vector<constellation>> modulation_in(const pmt_t& message)

@@ -15,6 +15,8 @@ struct block_options {
     detector_settings settings;
     std::optional<disturbance> noise;
     std::optional<int> refinements;
+    double deadline = 0; ///< seconds for a frame; 0 is no limit
+    std::optional<bool> live = std::nullopt;
 };
 
 void copy_receiver_noise(const disturbance& from, disturbance& to);

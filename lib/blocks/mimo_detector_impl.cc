@@ -29,8 +29,11 @@ public:
         : gr::sync_block("mimo_detector",
                          gr::io_signature::makev(2, 2, input_bytes),
                          gr::io_signature::makev(1, static_cast<int>(ports.size()), output_bytes)),
-          detecting_block(
-              std::move(initial), labelling, received_port, port_of(ports, detector_output::llr)),
+          detecting_block(std::move(initial),
+                          labelling,
+                          received_port,
+                          port_of(ports, detector_output::llr),
+                          items_together),
           d_shape(shape),
           d_ports(ports),
           d_together(items_together)
@@ -51,21 +54,12 @@ public:
 
     disturbance noise() const override { return current()->options.noise.value(); }
 
-    // These two let out the last items, which fill no whole frame.
+    // Lets out the last items, which fill no whole frame.
     void forecast(int num_items, gr_vector_int& required) override
     {
         const int left = d_together > 1 ? items_left(*this).value_or(num_items) : num_items;
         std::fill(
             required.begin(), required.end(), left < d_together ? std::max(left, 1) : num_items);
-    }
-
-    int general_work(int room,
-                     gr_vector_int& available,
-                     gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
-    {
-        const int num_items = std::min({ room, available[channel_port], available[received_port] });
-        return gr::sync_block::general_work(num_items, available, inputs, outputs);
     }
 
     int
@@ -91,13 +85,7 @@ private:
     /// A frame has one setting, and either one channel or a symbol for each of its channels.
     int frame_end(const gr_vector_const_void_star& inputs, int first, int limit)
     {
-        if (limit - first > 1) {
-            std::vector<tag_t> changes;
-            get_tags_in_window(changes, received_port, first + 1, limit, pmt::mp("settings"));
-            for (const tag_t& change : changes)
-                limit =
-                    std::min(limit, static_cast<int>(change.offset - nitems_read(received_port)));
-        }
+        limit = next_change(first + 1, limit);
         int end = first + 1;
         while (end < limit && repeats(inputs, end))
             end++;
@@ -147,6 +135,7 @@ private:
         d_counts.vectors = d_counts.invalid = d_vectors;
     }
 
+    int items_at_once() const override { return d_together; }
     void add_frame_to_totals() override { accumulate(d_totals, d_counts); }
     pmt::pmt_t describe_frame() override { return statistics_message(d_counts); }
     pmt::pmt_t describe_totals() const override { return statistics_message(d_totals); }

@@ -19,6 +19,14 @@ public:
 
     packet_outputs outputs() { return { payloads.data(), lengths.data(), ok.data() }; }
 
+    /// Exchanges the packets, and leaves each buffer its counts.
+    void swap_frame(packet_buffer& other)
+    {
+        payloads.swap(other.payloads);
+        lengths.swap(other.lengths);
+        ok.swap(other.ok);
+    }
+
     /// The PDUs that this frame completes. Each adds "user" and "packet" to `metadata`.
     std::vector<pmt::pmt_t> pdus(const pmt::pmt_t& metadata);
 

@@ -6,6 +6,7 @@
 #include "blocks/receiver_ports.h"
 #include "blocks/report_message.h"
 #include "receiver/frame_receiver.h"
+#include "support/thread_pool.h"
 
 #include <algorithm>
 
@@ -79,6 +80,15 @@ gr::io_signature::sptr output_ports(const port_list& ports, const frame_receiver
     return gr::io_signature::makev(0, static_cast<int>(bytes.size()), bytes);
 }
 
+/// A small frame does not split well over threads. A large one does, and takes much memory.
+int frames_in_flight(int frame_bytes, int threads)
+{
+    constexpr int most_frames = 4;
+    constexpr int most_bytes = 8 << 20;
+    return std::clamp(
+        most_bytes / frame_bytes, 1, std::min(most_frames, thread_pool(threads).size()));
+}
+
 class uplink_receiver_impl : public detecting_block<uplink_receiver, frame_receiver>
 {
 public:
@@ -91,12 +101,12 @@ public:
               initial, settings.labelling, 0, port_of(settings.outputs, receiver_output::llr)),
           d_shape(initial.core->shape()),
           d_fixed(settings),
+          d_in_flight(
+              frames_in_flight(frame_bytes(d_shape, settings.samples), settings.detector.threads)),
+          d_packets(new_packets()),
+          d_outcomes(1, { {}, d_packets }),
           d_totals(d_shape.users)
     {
-        if (settings.packets)
-            d_packets.emplace(*settings.packets,
-                              std::int64_t{ d_shape.symbols } * d_shape.subcarriers,
-                              d_shape.users);
         message_port_register_out(d_packet_port);
     }
 
@@ -107,34 +117,108 @@ public:
 
     int refinements() const override { return current()->options.refinements.value(); }
 
-    // One frame per call, so that the blocks on either side work while this one does.
-    int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    // Buffers are sized by the output multiple, between these two calls. Frames in flight need
+    // room, but it would add to the latency that a deadline is to bound.
+    bool check_topology(int num_inputs, int num_outputs) override
     {
-        run_frame(0, inputs, outputs);
-        if (d_fixed.tag_statistics && !outputs.empty())
-            guarded(*d_logger, "frame not tagged", [&] {
-                add_item_tag(0, nitems_written(0), pmt::mp("statistics"), describe_frame());
-            });
-        return 1;
+        if (d_in_flight > 1 && deadline() == 0)
+            set_output_multiple(2 * d_in_flight);
+        return detecting_block::check_topology(num_inputs, num_outputs);
+    }
+
+    bool start() override
+    {
+        set_output_multiple(1);
+        return detecting_block::start();
+    }
+
+    // A lone frame gets all threads, and at once. Only those that wait anyway go side by side.
+    int
+    work(int num_frames, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        int count = d_in_flight > 1 ? next_change(0, num_frames) / d_in_flight * d_in_flight : 0;
+        if (count > 0 && !guarded(*d_logger, "frames taken one by one", [&] {
+                detect_ahead(count, inputs, outputs);
+            }))
+            count = 0;
+        d_num_ahead = count;
+        count = std::max(count, 1);
+        for (int index = 0; index < count; index++) {
+            run_frame(index, inputs, outputs);
+            if (d_fixed.tag_statistics && !outputs.empty())
+                guarded(*d_logger, "frame not tagged", [&] {
+                    add_item_tag(
+                        0, nitems_written(0) + index, pmt::mp("statistics"), describe_frame());
+                });
+        }
+        return count;
     }
 
 private:
+    /// What a frame gives beside its items.
+    struct outcome {
+        frame_report report;
+        std::optional<packet_buffer> packets;
+    };
+
     std::shared_ptr<frame_receiver> build(const block_options& options) const override
     {
         return make_core(d_shape, d_fixed, options);
     }
 
-    void detect(const configured<frame_receiver>& setup, const frame_items& items) override
+    int port(receiver_output output) const { return port_of(d_fixed.outputs, output); }
+
+    /// Touches nothing of the block's, so several may run at once.
+    void receive(frame_receiver& core, const frame_items& items, outcome& result) const
     {
-        const auto port = [&](receiver_output output) { return port_of(d_fixed.outputs, output); };
         frame_outputs output;
         output.decided.indices = items.output<std::uint8_t>(port(receiver_output::labels));
         output.decided.symbols = items.output<sample>(port(receiver_output::points));
         output.decided.llr = items.output<float>(port(receiver_output::llr));
         output.equalized = items.output<sample>(port(receiver_output::equalized));
-        if (d_packets)
-            output.packets = d_packets->outputs();
-        d_report = setup.core->detect(items.input<char>(0), d_fixed.samples, items.number, output);
+        if (result.packets)
+            output.packets = result.packets->outputs();
+        result.report = core.detect(items.input<char>(0), d_fixed.samples, items.number, output);
+    }
+
+    void detect_ahead(int count,
+                      const gr_vector_const_void_star& inputs,
+                      const gr_vector_void_star& outputs)
+    {
+        const auto setup = current();
+        if (d_cores_follow.lock() != setup->core) {
+            block_options shared = setup->options;
+            shared.settings.threads = thread_pool(shared.settings.threads).size() / d_in_flight;
+            d_cores.resize(d_in_flight);
+            for (auto& core : d_cores)
+                core = build(shared);
+            d_cores_follow = setup->core;
+        }
+        if (static_cast<int>(d_outcomes.size()) < count)
+            d_outcomes.resize(count, { {}, new_packets() });
+        thread_pool(d_in_flight).for_each(count, [&](std::int64_t index, int worker) {
+            receive(*d_cores[worker],
+                    items_at(static_cast<int>(index), inputs, outputs),
+                    d_outcomes[index]);
+        });
+    }
+
+    std::optional<packet_buffer> new_packets() const
+    {
+        if (!d_fixed.packets)
+            return std::nullopt;
+        return packet_buffer(
+            *d_fixed.packets, std::int64_t{ d_shape.symbols } * d_shape.subcarriers, d_shape.users);
+    }
+
+    void detect(const configured<frame_receiver>& setup, const frame_items& items) override
+    {
+        outcome& result = d_outcomes[items.index];
+        if (d_num_ahead == 0)
+            receive(*setup.core, items, result);
+        d_report = result.report;
+        if (d_packets && result.packets)
+            d_packets->swap_frame(*result.packets);
 
         const auto copy = [&](const auto& values, receiver_output name) {
             if (auto* item = items.output<std::decay_t<decltype(values[0])>>(port(name)))
@@ -183,6 +267,8 @@ private:
             std::int64_t{ d_shape.symbols } * d_shape.subcarriers;
     }
 
+    int items_at_once() const override { return d_in_flight; }
+
     void add_frame_to_totals() override
     {
         d_totals.add(d_report);
@@ -209,7 +295,12 @@ private:
     const frame_shape d_shape;
     const uplink_settings d_fixed; ///< What may change is in the options instead.
     const pmt::pmt_t d_packet_port = pmt::mp("packets");
+    const int d_in_flight;
+    std::vector<std::shared_ptr<frame_receiver>> d_cores; ///< one for each frame in flight
+    std::weak_ptr<frame_receiver> d_cores_follow;         ///< the core whose settings they have
+    int d_num_ahead = 0; ///< frames of this call whose outcomes are ready
     std::optional<packet_buffer> d_packets;
+    std::vector<outcome> d_outcomes;
     frame_report d_report;
     report_writer d_writer;
     report_totals d_totals;

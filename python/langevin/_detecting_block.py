@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The setters and getters that `mimo_detector` and `uplink_receiver` share."""
 
+import numbers
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -37,6 +38,9 @@ class DetectingBlock:
     _set_schedule: Any
     _set_method: Any
     _set_budget: Any
+    _set_deadline: Any
+    _set_live: Any
+    _deadline: Any
     _constellations: Any
     _schedule: Any
     _totals: Any
@@ -74,6 +78,21 @@ class DetectingBlock:
     def set_budget(self, budget: int) -> None:
         """Trajectory-steps per frame; 0 is no limit."""
         self._set_budget(self._settings(budget=budget).budget)
+
+    def set_deadline(self, deadline: float | None) -> None:
+        """Seconds for a frame, or None. With one, a live block that is behind skips frames."""
+        if not isinstance(deadline, numbers.Real | None):
+            raise TypeError(f"deadline must be a number of seconds or None, not {deadline!r}")
+        self._set_deadline(deadline or 0)
+
+    def set_live(self, live: bool | None) -> None:
+        """With None, the block is live if a radio or a throttle is upstream."""
+        if live not in (None, False, True):
+            raise TypeError(f"live must be True, False or None, not {live!r}")
+        self._set_live(live)
+
+    def deadline(self) -> float | None:
+        return float(self._deadline()) or None
 
     def modulation(self) -> Modulation:
         """Like every getter, it gives what is in force, whether a setter, message or tag set it."""

@@ -30,7 +30,7 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
 
     The message port "statistics" publishes a dictionary per frame. The message port "settings",
     and a tag of that name on input 1, take a dictionary with any of noise_var, distortion,
-    preset, modulation, method and budget.
+    preset, modulation, method, budget and deadline.
 
     All other arguments are those of `detect`. The setters are safe while the flowgraph runs and
     apply from the next frame; one that raises has changed nothing.
@@ -49,6 +49,8 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
         labelling: str = "gray",
         outputs: Sequence[str] = ("labels", "points", "llr"),
         items_together: int = 1,
+        deadline: float | None = None,
+        live: bool | None = None,
         **options: Any,
     ) -> None:
         super().__init__(
@@ -62,6 +64,8 @@ class mimo_detector(DetectingBlock, _radio.mimo_detector):
             ports_named(outputs, _radio.detector_output),
             c_int("items_together", items_together),
         )
+        self.set_deadline(deadline)
+        self.set_live(live)
 
     def set_noise_var(self, noise_var: Any) -> None:
         """A variance, one per antenna, a covariance, None, or a model to estimate: see `detect`."""

@@ -12,6 +12,8 @@ VALUES = {
     "preset": ["accurate", langevin.Schedule.preset("fast", rounds=1)],
     "method": ["mmse"],
     "budget": [77, 0],
+    "deadline": [0.25, None],
+    "live": [True, False, None],
     "refinements": [3],
     "noise_var": [0.5, [1, 2], [[2, 1j], [-1j, 2]], "per-antenna", "covariance", "impulsive", None],
     "distortion": [0.25, [0.5, 0.25], "estimate", None],
@@ -40,7 +42,7 @@ def test_every_setter_has_a_getter(name):
 
 
 def test_getters_follow_a_tag(run_flowgraph):
-    settings = {"modulation": "qpsk", "preset": "paper", "method": "zf", "noise_var": 2.0}
+    settings = {"modulation": "qpsk", "preset": "paper", "method": "zf", "deadline": 2.0}
     tag = gr.python_to_tag((0, pmt.intern("settings"), pmt.to_pmt(settings), pmt.PMT_F))
     top, block = gr.top_block(), langevin.mimo_detector(1, 1, 1, 1, labelling="nr")
     for port in range(2):

@@ -70,6 +70,11 @@ public:
     virtual void set_schedule(const langevin::schedule& schedule) = 0;
     virtual void set_method(const std::string& method, const std::string& model) = 0;
     virtual void set_budget(std::int64_t budget) = 0;
+    /// Seconds for a frame; 0 is no limit. With one, a live block that is behind skips frames,
+    /// which come out as zeros with a tag "skipped".
+    virtual void set_deadline(double seconds) = 0;
+    /// By default a block is live if a radio or a throttle is upstream.
+    virtual void set_live(std::optional<bool> live) = 0;
     virtual void set_refinements(int refinements) = 0;
 
     /// What is in force, whether a setter, a message or a tag set it.
@@ -77,6 +82,8 @@ public:
     virtual langevin::schedule schedule() const = 0;
     virtual std::string method() const = 0;
     virtual std::int64_t budget() const = 0;
+    virtual double deadline() const = 0;
+    virtual std::optional<bool> live() const = 0;
     virtual int refinements() const = 0;
 
     /// The statistics summed so far.

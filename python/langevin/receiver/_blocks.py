@@ -62,7 +62,7 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
     The message port "statistics" publishes a dictionary per frame, with the measurements of
     `DetectedFrame`; with `tag_statistics`, it is also a tag on output 0. The message port
     "settings", and a tag of that name, take a dictionary with any of refinements, preset,
-    modulation, method and budget. `options` are those of `Detector`.
+    modulation, method, budget and deadline. `options` are those of `Detector`.
     """
 
     def __init__(
@@ -78,6 +78,8 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
         tag_statistics: bool = False,
         packets: PacketFormat | None = None,
         passes: int = 8,
+        deadline: float | None = None,
+        live: bool | None = None,
         **options: Any,
     ) -> None:
         users = check_layout(layout).num_users
@@ -96,6 +98,8 @@ class uplink_receiver(DetectingBlock, _radio.uplink_receiver):
             packets and packets._bound,
             c_int("passes", passes),
         )
+        self.set_deadline(deadline)
+        self.set_live(live)
 
     def set_refinements(self, refinements: int) -> None:
         """The most rounds of re-estimation from soft decisions."""
