@@ -167,6 +167,69 @@ void energy_at(const complex_lanes* values, const int* places, int count, real_l
     }
 }
 
+HWY_INLINE vec power_of(pair value)
+{
+    return hn::MulAdd(value.re, value.re, hn::Mul(value.im, value.im));
+}
+
+void powers_by_lane(const complex_lanes* values, int count, int signals, float* out)
+{
+    std::ptrdiff_t first = 0;
+    for (; first + lanes <= count; first += lanes) {
+        real_lanes powers[lanes];
+        const float* sources[lanes];
+        for (int i = 0; i < lanes; ++i) {
+            for (int lane = 0; lane < lane_count; lane += lanes)
+                hn::Store(power_of(load(values[first + i], lane)), d, powers[i].at + lane);
+            sources[i] = powers[i].at;
+        }
+        for (std::ptrdiff_t signal = 0; signal < signals; signal += 4) {
+            vec rows[4];
+            load_across(sources, signal, rows);
+#pragma GCC unroll 4
+            for (int i = 0; i < 4; ++i)
+                if (signal + i < signals)
+                    hn::StoreU(rows[i], d, out + (signal + i) * count + first);
+        }
+    }
+    for (; first < count; ++first)
+        for (int signal = 0; signal < signals; ++signal)
+            out[std::ptrdiff_t{ signal } * count + first] = std::norm(values[first].get(signal));
+}
+
+int add_coherence(const stretch_pair& given, complex_lanes* products, real_lanes* powers)
+{
+    const stretch_pair both = given;
+    int counted = 0;
+    for (int lane = 0; lane < both.signals; lane += lanes) {
+        vec energy = hn::Zero(d);
+        for (int i = 0; i < both.count; ++i)
+            energy = hn::Add(energy,
+                             hn::Add(power_of(load(both.early[i], lane)),
+                                     power_of(load(both.late[i], lane))));
+        const vec power = hn::Mul(energy, hn::Set(d, 0.5F / static_cast<float>(both.count)));
+        const auto counts = hn::And(hn::FirstN(d, both.signals - lane),
+                                    hn::And(hn::Gt(power, hn::Set(d, 1e-37F)),
+                                            hn::Lt(power, hn::Set(d, 1e37F))));
+        counted += static_cast<int>(hn::CountTrue(d, counts));
+        const vec weight = hn::Div(hn::Set(d, 1), power);
+        const auto weighted = [&](vec value) HWY_ATTR {
+            return hn::IfThenElseZero(counts, hn::Mul(value, weight));
+        };
+        for (int i = 0; i < both.count; ++i) {
+            const pair a = load(both.early[i], lane);
+            const pair b = load(both.late[i], lane);
+            const pair product{ weighted(hn::MulAdd(b.re, a.re, hn::Mul(b.im, a.im))),
+                                weighted(hn::NegMulAdd(b.re, a.im, hn::Mul(b.im, a.re))) };
+            store(plus(load(products[i], lane), product), products[i], lane);
+            float* const sum = powers[i].at + lane;
+            const vec added = weighted(hn::Add(power_of(a), power_of(b)));
+            hn::Store(hn::MulAdd(added, hn::Set(d, 0.5F), hn::Load(d, sum)), d, sum);
+        }
+    }
+    return counted;
+}
+
 void multiply(
     const complex_lanes* values, const sample* factors, int count, complex_lanes* out, bool adding)
 {
@@ -293,6 +356,8 @@ HWY_EXPORT(gather_floats);
 HWY_EXPORT(gather_integers);
 HWY_EXPORT(transpose);
 HWY_EXPORT(energy_at);
+HWY_EXPORT(powers_by_lane);
+HWY_EXPORT(add_coherence);
 HWY_EXPORT(multiply);
 HWY_EXPORT(run_pass);
 
@@ -318,6 +383,16 @@ real_lanes energy_at(const complex_lanes* values, const int* places, int count)
     real_lanes sum;
     HWY_DYNAMIC_DISPATCH(energy_at)(values, places, count, sum);
     return sum;
+}
+
+void powers_by_lane(const complex_lanes* values, int count, int signals, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(powers_by_lane)(values, count, signals, out);
+}
+
+int add_coherence(const stretch_pair& stretches, complex_lanes* products, real_lanes* powers)
+{
+    return HWY_DYNAMIC_DISPATCH(add_coherence)(stretches, products, powers);
 }
 
 void multiply(const complex_lanes* values,

@@ -29,6 +29,20 @@ void transpose(const lane_pointers<const complex_lanes>& in, int count, complex_
 /// The sum of the squared sizes of values[places[i]].
 real_lanes energy_at(const complex_lanes* values, const int* places, int count);
 
+/// out[lane * count + i] is the squared size of that lane of values[i], for the first `signals`.
+void powers_by_lane(const complex_lanes* values, int count, int signals, float* out);
+
+/// Two stretches of the first `signals` lanes.
+struct stretch_pair {
+    const complex_lanes* early;
+    const complex_lanes* late;
+    int count;
+    int signals;
+};
+/// Adds late[i] conj(early[i]) to products[i] and the mean power of the two to powers[i], each lane
+/// scaled to a mean power of 1. Returns how many lanes count: those that are neither 0 nor corrupt.
+int add_coherence(const stretch_pair& stretches, complex_lanes* products, real_lanes* powers);
+
 /// out[i] = values[i] * factors[i], or with `adding` plus that.
 void multiply(const complex_lanes* values,
               const std::complex<float>* factors,

@@ -42,6 +42,11 @@ struct frame_shape {
     }
     /// Samples from the start of a user's first training window to the end of the last.
     int pilot_len() const { return (layout.pilot_repeats - 1) * layout.pilot_stride + fft_size; }
+    /// Training symbols that follow one another without a prefix share a double one.
+    int pilot_prefix() const
+    {
+        return layout.pilot_stride > fft_size ? layout.pilot_stride - fft_size : 2 * layout.cp_len;
+    }
     /// After how many samples a pilot repeats or, if it does not, its prefix does.
     int repeat_lag() const { return layout.pilot_repeats > 1 ? layout.pilot_stride : fft_size; }
     /// The part of the cyclic prefix over which the users' paths may be spread. It is no

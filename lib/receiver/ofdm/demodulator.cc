@@ -5,6 +5,7 @@
 #include "receiver/ofdm/fft.h"
 #include "receiver/sync/frame_timing.h"
 #include "receiver/sync/idle_survey.h"
+#include "receiver/sync/pilot_probe.h"
 
 #include <algorithm>
 #include <cmath>
@@ -18,17 +19,16 @@ using kernels::lane_count;
 
 /// A carrier offset below this share of the subcarrier spacing leaks less than -45 dB.
 constexpr double harmless_offset = 0.003;
+/// Of users who share a measurement, any may be as far off as a free-running radio is.
+constexpr double own_offset = 0.05;
+constexpr int prefetched_tiles = 4;
 constexpr std::size_t most_empty_bins = 32;
 
 /// Undoes a carrier offset within one window and keeps the phase at its middle.
 void fill_rotation(double cycles, double scale, std::vector<sample>& rotation)
 {
-    const auto step = std::polar(1.0, -two_pi * cycles);
-    auto value = std::polar(scale, two_pi * cycles * 0.5 * static_cast<double>(rotation.size()));
-    for (sample& each : rotation) {
-        each = sample(value);
-        value *= step;
-    }
+    const double middle = 0.5 * static_cast<double>(rotation.size());
+    fill_turning(std::polar(scale, two_pi * cycles * middle), cycles, rotation);
 }
 
 double unless_harmless(double cycles, int fft_size)
@@ -40,7 +40,6 @@ struct workspace {
     explicit workspace(const frame_shape& shape)
         : transform(shape.fft_size),
           windows(shape.fft_size),
-          span(shape.pilot_len()),
           weights(shape.layout.pilot_repeats),
           rotation(shape.fft_size)
     {
@@ -49,7 +48,6 @@ struct workspace {
     fourier_transform transform;
     fourier_transform::signals windows;
     std::vector<frame_samples::source> sources;
-    std::vector<sample> span;
     std::vector<sample> weights;
     std::vector<sample> rotation;
     std::vector<sample> response;
@@ -85,7 +83,7 @@ public:
     {
         frame_samples samples{ &d_shape, data, type, nullptr };
         d_idle.measure(samples, interference);
-        d_timing.measure(interference.rank() > 0 ? d_idle.cleaned(samples, interference) : samples);
+        d_timing.measure(samples, interference.rank() > 0 ? d_idle.cleaned(samples, interference) : samples);
         grid.undone_offset = unless_harmless(shared_offset(), d_shape.fft_size);
         fill_rotation(grid.undone_offset, 1, d_rotation);
         fill_rotation(grid.undone_offset, samples.unit(), d_scaled_rotation);
@@ -99,7 +97,7 @@ public:
             else if (task < turns + batches)
                 transform_symbols(samples, task - turns, work, grid);
             else
-                find_clips(samples, d_timing.plan().windows, d_rotation, work.scratch, grid);
+                find_clips(samples, d_timing.windows(), d_rotation, work.scratch, grid);
         });
         write_measurements(grid);
     }
@@ -164,21 +162,28 @@ private:
     /// The users are mixed in the data, so only the offset that they share can be undone there.
     double shared_offset() const
     {
+        // The users' own offsets differ too, so no measurement counts for more than a good one.
+        const double good = std::pow(harmless_offset / d_shape.fft_size, 2);
         double offsets = 0;
         double weights = 0;
         for (const carrier& each : d_timing.carriers()) {
-            const double error = std::sqrt(each.variance) * d_shape.fft_size;
-            const double weight = 1 / (1 + std::pow(error / harmless_offset, 4));
-            offsets += weight * each.cycles;
-            weights += weight;
+            offsets += each.cycles / (each.variance + good);
+            weights += 1 / (each.variance + good);
         }
-        return offsets / std::max(weights, 1e-2);
+        return weights > 0 ? carrier{ offsets / weights, std::max(1 / weights - good, 0.0), 0 }.trusted() : 0;
     }
 
     /// Transforms the windows in the work space, and writes their tones, times its response.
     void write_spectra(batch windows, bool responds, workspace& work, received_grid& grid)
     {
         const frame_plan& plan = d_shape.plan;
+        // The grid is larger than the caches: its lines can arrive while the transform runs.
+        for (int tile = 0; tile < std::min(plan.tiles(), prefetched_tiles); ++tile)
+            for (int lane = 0; lane < windows.count; ++lane) {
+                const kernels::complex_lanes& to = grid.values.row(tile, 0)[windows.first + lane];
+                __builtin_prefetch(to.re, 1, 2);
+                __builtin_prefetch(to.im, 1, 2);
+            }
         if (!d_shape.layout.frequency_domain)
             work.transform.forward(work.windows);
         kernels::complex_lanes* const spectra = work.windows.data();
@@ -214,20 +219,20 @@ private:
         const frame_layout& layout = d_shape.layout;
         const int size = d_shape.fft_size;
         const pilot_pattern::turn& turn = d_shape.pattern.turns()[index];
-        const carrier offset = d_timing.carriers()[index];
+        const double cycles = d_timing.carriers()[index].trusted();
         // The repeats are averaged as they would be at the pilot's middle.
         for (int repeat = 0; repeat < layout.pilot_repeats; ++repeat) {
             const double time = (repeat - 0.5 * (layout.pilot_repeats - 1)) * layout.pilot_stride;
             work.weights[repeat] =
                 samples.unit() *
-                sample(std::polar(1.0 / layout.pilot_repeats, -two_pi * offset.cycles * time));
+                sample(std::polar(1.0 / layout.pilot_repeats, -two_pi * cycles * time));
         }
         fill_rotation(
-            offset.is_certain() ? unless_harmless(offset.cycles, size) : 0, 1, work.rotation);
+            unless_harmless(cycles, size), 1, work.rotation);
         const int shift = d_timing.shift_of(turn);
         d_shape.delay_response(shift, work.response);
         const auto start = [&](int antenna) {
-            const int window = d_timing.plan().windows[std::min(antenna, d_shape.antennas - 1)];
+            const int window = d_timing.windows()[std::min(antenna, d_shape.antennas - 1)];
             return frame_layout::position{ turn.where.slot, turn.where.sample + window + shift };
         };
         work.scratch.resize(std::size_t{ lane_count } * size);
@@ -243,8 +248,7 @@ private:
                     antenna,
                     start(antenna),
                     { work.weights.data(), layout.pilot_repeats, layout.pilot_stride, size },
-                    mean,
-                    work.span.data());
+                    mean);
                 means[lane] = reinterpret_cast<const float*>(mean);
             }
             kernels::gather(means, { size, {}, work.rotation.data() }, work.windows.data());
@@ -262,7 +266,7 @@ private:
         auto antenna = static_cast<int>(windows.first % d_shape.antennas);
         for (frame_samples::source& each : sources) {
             const frame_layout::position where = d_positions[row];
-            each = { antenna, { where.slot, where.sample + d_timing.plan().windows[antenna] } };
+            each = { antenna, { where.slot, where.sample + d_timing.windows()[antenna] } };
             if (++antenna == d_shape.antennas) {
                 antenna = 0;
                 ++row;
@@ -311,23 +315,21 @@ private:
 
     void write_measurements(received_grid& grid) const
     {
-        const window_plan& plan = d_timing.plan();
-        std::copy(plan.windows.begin(), plan.windows.end(), grid.timing.begin());
-        std::copy(plan.user_delays.begin(), plan.user_delays.end(), grid.delay.begin());
+        std::copy(d_timing.windows().begin(), d_timing.windows().end(), grid.timing.begin());
+        std::copy(d_timing.user_delays().begin(), d_timing.user_delays().end(), grid.delay.begin());
         for (int antenna = 0; antenna < d_shape.antennas; ++antenna)
             grid.noise_floor[antenna] = noise_floor(antenna);
+        const auto write_offset = [&](int user, carrier offset, std::size_t sharing) {
+            const double own = sharing > 1 ? own_offset / d_shape.fft_size : 0;
+            grid.carrier_offset[user] = static_cast<float>(offset.cycles);
+            grid.carrier_offset_var[user] = static_cast<float>(offset.variance + own * own);
+        };
         const auto& turns = d_shape.pattern.turns();
-        for (std::size_t index = 0; index < turns.size(); ++index) {
-            const carrier offset = d_timing.carriers()[index];
-            // Of users who share a symbol, any may be as far off as a free-running radio is.
-            const double unknown = turns[index].users.size() > 1 ? 0.05 / d_shape.fft_size : 0;
-            for (const int user : turns[index].users) {
-                grid.carrier_offset[user] = static_cast<float>(offset.cycles);
-                grid.carrier_offset_var[user] =
-                    offset.variance < 1 ? static_cast<float>(offset.variance + unknown * unknown)
-                                        : std::numeric_limits<float>::infinity();
-            }
-        }
+        for (std::size_t index = 0; index < turns.size(); ++index)
+            for (const int user : turns[index].users)
+                write_offset(user, d_timing.carriers()[index], turns[index].users.size());
+        for (int user = 0; d_shape.is_grid() && user < d_shape.users; ++user)
+            write_offset(user, d_timing.carriers()[0], d_shape.users);
     }
 
     const frame_shape& d_shape;

@@ -7,10 +7,11 @@
 namespace gr::langevin {
 namespace {
 
-/// An angle with less information than this is uncertain by more than a whole turn.
-constexpr double least_information = 0.01;
 /// Noise turns this many times as consistently as usual once in 20,000 pilots.
 constexpr double significant_turn = 10;
+/// With this much, an angle is known to four degrees.
+constexpr double ample_turn = 100;
+constexpr int antennas_at_a_time = 8;
 
 /// How far a repeating signal turns in `lag` samples, over several antennas.
 struct turn_meter {
@@ -21,27 +22,39 @@ struct turn_meter {
         const std::complex<double> product = kernels::dot(signal + lag, signal, overlap);
         const auto coherence = (product / static_cast<double>(overlap) - steady) / (power - steady);
         if (std::isfinite(std::norm(coherence))) {
-            const double signal_share = std::min(std::sqrt(std::norm(coherence)), 0.999);
-            const double weight = signal_share / (1 - signal_share * signal_share);
+            // A few samples may agree by chance, or be louder than the rest.
+            const double weight = 1 / (std::max(1 - std::norm(coherence), 0.0) + 2.0 / overlap);
             turn += weight * coherence;
-            information += 2 * overlap * weight * signal_share;
-            chance += weight * signal_share / overlap;
+            chance += weight / overlap;
+            weights += weight;
+            ++antennas;
         }
-    }
-
-    /// False for noise, and for a pilot that a spike has drowned.
-    bool is_significant() const
-    {
-        return information > least_information && std::norm(turn) > significant_turn * chance;
     }
 
     int lag;
     std::complex<double> turn = 0;
-    double information = 0; ///< 1 / the variance of its angle
-    double chance = 0;      ///< the mean of norm(turn) if nothing repeats
+    double chance = 0; ///< the variance of `turn`
+    double weights = 0;
+    int antennas = 0;
 };
 
 } // namespace
+
+double carrier::trusted() const
+{
+    const double square = cycles * cycles;
+    return square > 0 ? cycles / (1 + std::pow(9 * variance / square, 2)) : 0;
+}
+
+carrier carrier_from(std::complex<double> turn, double chance, int lag)
+{
+    if (!(std::norm(turn) > significant_turn * chance))
+        return {};
+    const double scale = 1 / (two_pi * lag);
+    // A sum that only just stands out has most likely been helped by the noise.
+    const double power = std::norm(turn) - 0.5 * significant_turn * chance;
+    return { std::arg(turn) * scale, scale * scale * chance / (2 * power), 0 };
+}
 
 carrier measure_carrier(const frame_samples& samples,
                         frame_layout::position where,
@@ -76,13 +89,18 @@ carrier measure_carrier(const frame_samples& samples,
             continue;
         near.add(pilot, length, power, steady);
         far.add(pilot, length, power, steady);
+        if (near.antennas % antennas_at_a_time == 0 &&
+            std::norm(near.turn) > ample_turn * near.chance)
+            break;
     }
-    if (!near.is_significant() || far.information < least_information)
-        return {};
-    const double expected = std::arg(near.turn) * far.lag / near.lag;
-    const double angle = expected + std::remainder(std::arg(far.turn) - expected, two_pi);
-    const double scale = 1 / (two_pi * far.lag);
-    return { angle * scale, scale * scale / far.information };
+    carrier rough = carrier_from(near.turn, near.chance, near.lag);
+    if (std::isinf(rough.variance))
+        return rough;
+    carrier fine = carrier_from(far.turn, far.chance, far.lag);
+    fine.cycles = rough.cycles + std::remainder(fine.cycles - rough.cycles, 1.0 / far.lag);
+    fine.coherence = rough.coherence = std::min(std::abs(near.turn) / near.weights, 1.0);
+    const bool counts_turns = 8 * std::sqrt(rough.variance) * far.lag < 1;
+    return counts_turns && fine.variance < rough.variance ? fine : rough;
 }
 
 } // namespace gr::langevin

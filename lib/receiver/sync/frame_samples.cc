@@ -83,30 +83,36 @@ void frame_samples::add_inside(int antenna,
 
 void frame_samples::read(int antenna, frame_layout::position from, int count, sample* out) const
 {
-    const int before = std::clamp(-from.sample, 0, count);
-    const int inside = std::clamp(shape->layout.slot_len - from.sample - before, 0, count - before);
-    std::fill_n(out, before, sample());
-    std::fill(out + before + inside, out + count, sample());
     const sample weight = unit();
-    if (inside > 0)
-        add_inside(
-            antenna, { from.slot, from.sample + before }, { &weight, 1, 0, inside }, out + before);
+    add_repeats(antenna, from, { &weight, 1, count, count }, out);
 }
 
 void frame_samples::add_repeats(int antenna,
                                 frame_layout::position from,
                                 const kernels::weighted_repeats& sum,
-                                sample* out,
-                                sample* work) const
+                                sample* out) const
 {
-    const int span = static_cast<int>((sum.repeats - 1) * sum.stride) + sum.length;
-    if (from.sample >= 0 && from.sample + span <= shape->layout.slot_len) {
-        add_inside(antenna, from, sum, out);
-        return;
+    const auto stride = static_cast<int>(sum.stride);
+    const int length = shape->layout.slot_len;
+    // In runs over which the same repeats lie within the slot: from `first` to before `last`.
+    for (int done = 0; done < sum.length;) {
+        const int time = from.sample + done;
+        const int first = std::clamp((stride - 1 - time) / stride, 0, sum.repeats);
+        const int last = std::clamp((stride - 1 + length - time) / stride, 0, sum.repeats);
+        int run = sum.length - done;
+        if (first > 0)
+            run = std::min(run, -time - (first - 1) * stride);
+        if (last > 0)
+            run = std::min(run, length - time - (last - 1) * stride);
+        if (first < last)
+            add_inside(antenna,
+                       { from.slot, time + first * stride },
+                       { sum.weights + first, last - first, stride, run },
+                       out + done);
+        else
+            std::fill_n(out + done, run, sample());
+        done += run;
     }
-    read(antenna, from, span, work);
-    kernels::add_repeats(work, sum, out);
-    std::for_each(out, out + sum.length, [scale = 1 / unit()](sample& value) { value *= scale; });
 }
 
 void frame_samples::prefetch(int antenna, frame_layout::position from, int count) const

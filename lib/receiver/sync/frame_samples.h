@@ -32,12 +32,11 @@ struct frame_samples {
                 std::vector<sample>& work) const;
 
     /// The weighted sum of stretches that start at `from`. The weights must have been multiplied
-    /// by unit(). `work` needs room for all of the stretches' span.
+    /// by unit().
     void add_repeats(int antenna,
                      frame_layout::position from,
                      const kernels::weighted_repeats& sum,
-                     sample* out,
-                     sample* work) const;
+                     sample* out) const;
 
     /// Asks for samples that will be read soon. A frame is far larger than the caches, and the
     /// processor cannot foresee the jumps from antenna to antenna. Any arguments are safe.

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/sync/frame_timing.h"
 
+#include "receiver/sync/prefix_meter.h"
+#include "receiver/sync/profile_meter.h"
+#include "receiver/sync/window_placement.h"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -8,142 +12,138 @@
 namespace gr::langevin {
 namespace {
 
-/// Timing is a user's part plus an antenna's, so it takes few of the links to find both.
-constexpr std::size_t antennas_per_user = 8;
-constexpr std::size_t users_per_antenna = 3;
-/// One match this many times the mean, at the usual delay, settles an antenna's timing.
-constexpr float clear_match = 60;
+std::vector<int> spread_order(int count)
+{
+    auto step = static_cast<int>(0.618 * count);
+    while (std::gcd(step, count) != 1)
+        ++step;
+    std::vector<int> order(count);
+    for (int index = 0; index < count; ++index)
+        order[index] = index * step % count;
+    return order;
+}
 
 } // namespace
+
+struct frame_timing::search {
+    search(const frame_shape& shape, const std::vector<int>& antennas, thread_pool& pool)
+        : range(shape.layout.max_offset + shape.layout.cp_len),
+          reach(static_cast<int>(shape.plan.reach)),
+          probes(probes_of(shape)),
+          profiles(probes, antennas, range, reach, pool),
+          paths(shape, probes, range),
+          prefixes(shape)
+    {
+    }
+
+    int range;
+    int reach;
+    std::vector<pilot_probe> probes;
+    profile_meter profiles;
+    path_finder paths;
+    prefix_meter prefixes;
+};
 
 frame_timing::frame_timing(const frame_shape& shape, thread_pool& pool)
     : d_shape(shape),
       d_pool(pool),
-      d_turn_of(shape.users),
-      d_no_delays(shape.antennas),
-      d_guides(shape.users),
-      d_carriers(shape.pattern.turns().size()),
-      d_placer(shape.users, shape.antennas, shape.guard_len())
+      d_antennas(spread_order(shape.antennas)),
+      d_work(pool.size()),
+      d_windows(shape.antennas),
+      d_user_delays(shape.users),
+      d_carriers(shape.is_grid() ? 1 : shape.pattern.turns().size())
 {
-    for (int worker = 0; worker < pool.size(); ++worker)
-        d_work.push_back(std::make_unique<workspace>(shape));
-    for (int user = 0;
-         !shape.is_grid() && user < (shape.layout.pilot_values.empty() ? 1 : shape.users);
-         ++user)
-        d_patterns.push_back(d_work[0]->search.pattern_of(user));
-    for (std::size_t turn = 0; turn < d_carriers.size(); ++turn)
-        for (const int user : shape.pattern.turns()[turn].users)
-            d_turn_of[user] = static_cast<int>(turn);
+    if (shape.layout.max_offset > 0 && !shape.layout.frequency_domain)
+        d_search = std::make_unique<search>(shape, d_antennas, pool);
 }
 
-arrival& frame_timing::link(int user, int antenna)
-{
-    return d_arrivals[static_cast<std::size_t>(user) * d_shape.antennas + antenna];
-}
+frame_timing::~frame_timing() = default;
 
 int frame_timing::shift_of(const pilot_pattern::turn& turn) const
 {
-    return turn.users.size() == 1 ? d_shape.shift_for(plan().user_delays[turn.users[0]]) : 0;
+    return turn.users.size() == 1 ? d_shape.shift_for(d_user_delays[turn.users[0]]) : 0;
 }
 
-/// Retuning pays only if the pilot turns by a good part of a cycle.
-double frame_timing::search_cycles(int user) const
-{
-    const carrier& rough = d_carriers[d_turn_of[user]];
-    return std::abs(rough.cycles) * d_shape.pilot_len() > 0.1 && rough.is_certain() ? rough.cycles
-                                                                                    : 0;
-}
-
-void frame_timing::choose_scouts(const frame_samples& samples)
+void frame_timing::measure_turns(const frame_samples& cleaned, bool again)
 {
     const auto& turns = d_shape.pattern.turns();
-    d_others.clear();
-    for (int antenna = 0; antenna < d_shape.antennas; ++antenna)
-        if (!std::all_of(turns.begin(), turns.end(), [&](const auto& turn) {
-                return samples.is_blank(turn.where.slot, antenna);
-            }))
-            d_others.push_back(antenna);
-    d_scouts.clear();
-    const std::size_t live = d_others.size();
-    std::size_t kept = 0;
-    for (std::size_t index = 0; index < live; ++index)
-        if (index * antennas_per_user % live < antennas_per_user)
-            d_scouts.push_back(d_others[index]);
-        else
-            d_others[kept++] = d_others[index];
-    d_others.resize(kept);
-}
-
-void frame_timing::search_scouts(const frame_samples& samples)
-{
-    d_pool.for_each(d_shape.users, [&](std::int64_t index, int worker) {
-        const int user = static_cast<int>(index);
-        arrival_search& search = d_work[worker]->search;
-        search.tune(d_patterns[user % d_patterns.size()], search_cycles(user));
-        for (const int antenna : d_scouts) {
-            link(user, antenna) = search.find(samples, d_shape.layout.pilots[user], antenna);
-            d_quality[user] += link(user, antenna).quality;
-        }
-    });
-}
-
-void frame_timing::search_others(const frame_samples& samples)
-{
-    std::iota(d_guides.begin(), d_guides.end(), 0);
-    std::sort(d_guides.begin(), d_guides.end(), [&](int a, int b) {
-        return std::make_pair(d_quality[b], a) < std::make_pair(d_quality[a], b);
-    });
-    for (std::size_t rank = 0; rank < std::min(d_guides.size(), users_per_antenna); ++rank) {
-        const int guide = d_guides[rank];
-        d_votes.assign(&link(guide, 0), &link(guide, 0) + d_shape.antennas);
-        const int typical = consensus(d_votes).delay;
-        for (const auto& work : d_work)
-            work->search.tune(d_patterns[guide % d_patterns.size()], search_cycles(guide));
-        d_pool.for_each(
-            static_cast<std::int64_t>(d_others.size()), [&](std::int64_t i, int worker) {
-                arrival_search& search = d_work[worker]->search;
-                const arrival found = link(guide, d_others[i]) =
-                    search.find(samples, d_shape.layout.pilots[guide], d_others[i]);
-                if (found.quality * static_cast<float>(search.pilot_len()) > clear_match &&
-                    std::abs(found.delay - typical) <= d_shape.guard_len() / 8)
-                    d_others[i] = -1;
-            });
-        d_others.erase(std::remove(d_others.begin(), d_others.end(), -1), d_others.end());
-    }
-}
-
-void frame_timing::measure(const frame_samples& samples)
-{
-    const auto& turns = d_shape.pattern.turns();
-    const auto count = static_cast<std::int64_t>(turns.size());
-    if (d_shape.is_grid())
-        return;
-    choose_scouts(samples);
-    d_pool.for_each(count, [&](std::int64_t turn, int worker) {
-        d_carriers[turn] = measure_carrier(
-            samples, turns[turn].where, d_scouts, d_no_delays, d_work[worker]->pilot);
-    });
-    if (d_shape.layout.max_offset == 0 || d_shape.layout.frequency_domain)
-        return;
-
-    d_arrivals.assign(static_cast<std::size_t>(d_shape.users) * d_shape.antennas, {});
-    d_quality.assign(d_shape.users, 0);
-    search_scouts(samples);
-    search_others(samples);
-    d_placer.place(d_arrivals);
-
     // A long pilot is measured well enough wherever its ends lie.
     const int harmless = d_shape.layout.pilot_repeats > 2 ? d_shape.pilot_len() / 8 : 0;
-    d_pool.for_each(count, [&](std::int64_t turn, int worker) {
+    d_pool.for_each(static_cast<std::int64_t>(turns.size()), [&](std::int64_t turn, int worker) {
         frame_layout::position where = turns[turn].where;
         const int shift = shift_of(turns[turn]);
         where.sample += shift;
-        if (std::any_of(d_scouts.begin(), d_scouts.end(), [&](int antenna) {
-                return std::abs(plan().windows[antenna] + shift) > harmless;
-            }))
+        const auto has_moved = [&](int window) { return std::abs(window + shift) > harmless; };
+        if (!again || std::any_of(d_windows.begin(), d_windows.end(), has_moved))
             d_carriers[turn] =
-                measure_carrier(samples, where, d_scouts, plan().windows, d_work[worker]->pilot);
+                measure_carrier(cleaned, where, d_antennas, d_windows, d_work[worker]);
     });
+}
+
+int frame_timing::find_roughly(const frame_samples& cleaned)
+{
+    search& self = *d_search;
+    Eigen::ArrayXd evidence = Eigen::ArrayXd::Zero(2 * self.range + 1);
+    if (d_shape.is_grid()) {
+        self.prefixes.measure(cleaned, d_antennas, d_windows, -self.range, self.range);
+        evidence = self.prefixes.evidence();
+        self.profiles.measure(cleaned, { self.probes.size(), self.prefixes.offset() });
+    } else {
+        self.profiles.measure(cleaned, d_carriers);
+    }
+    self.paths.add_evidence(self.profiles.profiles(), evidence);
+    // The best place near the nominal one stands, unless another is better by more than the data's
+    // own randomness explains.
+    int near = 0;
+    int best = 0;
+    const double usual = evidence.segment(self.range - self.reach, 2 * self.reach + 1).maxCoeff(&near);
+    if (evidence.maxCoeff(&best) > usual + surprise + std::sqrt(usual))
+        return best - self.range;
+    return usual > evidence(self.range) + surprise ? near - self.reach : 0;
+}
+
+void frame_timing::place_windows(const frame_samples& samples, int expected)
+{
+    search& self = *d_search;
+    const std::vector<delay_profile>& profiles = self.profiles.profiles();
+    const std::vector<path>& paths = self.paths.find(profiles, expected);
+    std::vector<const path*> strongest(d_shape.users);
+    std::vector<int> delays;
+    bool is_clear = !paths.empty();
+    for (const path& each : paths)
+        if (strongest[each.user] == nullptr) {
+            strongest[each.user] = &each;
+            delays.push_back(each.delay);
+            is_clear = is_clear && profiles[each.user].is_clear();
+        }
+    const int prefix = d_shape.layout.cp_len;
+    const window_range range = serving_most(delays, self.reach, expected)
+                                   .value_or(window_range{ expected - prefix, expected + prefix });
+    d_windows = self.profiles.antenna_delays();
+    self.prefixes.measure(samples, d_antennas, d_windows, range.first, range.last);
+    const auto [first, last] = least_leaking(range, paths, self.reach, self.prefixes.leakage());
+
+    // Room to spare goes to both sides, unless paths may have been missed where they usually are.
+    const bool stays = !is_clear && first <= 0 && last >= 0;
+    const int margin = stays ? 0 : (last - first + 1) / 3;
+    const int window = std::clamp(0, first + margin, last - margin);
+    for (int& each : d_windows)
+        each += window;
+    for (int user = 0; user < d_shape.users; ++user)
+        d_user_delays[user] = strongest[user] != nullptr ? strongest[user]->delay - window : 0;
+}
+
+void frame_timing::measure(const frame_samples& samples, const frame_samples& cleaned)
+{
+    std::fill(d_windows.begin(), d_windows.end(), 0);
+    std::fill(d_user_delays.begin(), d_user_delays.end(), 0);
+    measure_turns(cleaned, false);
+    if (!d_search)
+        return;
+    place_windows(d_shape.is_grid() ? cleaned : samples, find_roughly(cleaned));
+    measure_turns(cleaned, true);
+    if (d_shape.is_grid())
+        d_carriers[0] = d_search->prefixes.offset();
 }
 
 } // namespace gr::langevin

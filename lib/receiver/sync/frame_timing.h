@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "receiver/sync/arrival_search.h"
 #include "receiver/sync/carrier_meter.h"
 #include "support/thread_pool.h"
 
@@ -9,49 +8,42 @@
 
 namespace gr::langevin {
 
-/// Finds where each antenna's FFT windows belong within a frame, and each user's carrier offset.
+/// Finds where each antenna's FFT windows belong within a frame, and the carrier offsets.
 class frame_timing
 {
 public:
     /// Both must outlive it.
     frame_timing(const frame_shape& shape, thread_pool& pool);
+    ~frame_timing();
 
-    void measure(const frame_samples& samples);
+    /// `cleaned` is the same frame without interference, but holds only the slots of the pilots.
+    void measure(const frame_samples& samples, const frame_samples& cleaned);
 
-    const window_plan& plan() const { return d_placer.plan(); }
-    /// By the pattern's turns: users who share a symbol get the offset that they share.
+    /// [R], samples after the FFT windows' nominal start.
+    const std::vector<int>& windows() const { return d_windows; }
+    /// [U], of the strongest path after those; 0 if none was found.
+    const std::vector<int>& user_delays() const { return d_user_delays; }
+    /// By the pattern's turns, or one for a grid. It is the offset that the users there share.
     const std::vector<carrier>& carriers() const { return d_carriers; }
     /// How far a turn's windows lie after the antennas', for a user outside the cyclic prefix.
     int shift_of(const pilot_pattern::turn& turn) const;
 
 private:
-    struct workspace {
-        explicit workspace(const frame_shape& shape) : search(shape) {}
-        arrival_search search;
-        std::vector<sample> pilot;
-    };
+    struct search;
 
-    void choose_scouts(const frame_samples& samples);
-    void search_scouts(const frame_samples& samples);
-    void search_others(const frame_samples& samples);
-    double search_cycles(int user) const;
-    arrival& link(int user, int antenna);
+    void measure_turns(const frame_samples& cleaned, bool again);
+    /// Where the prefix that holds most of the paths ends.
+    int find_roughly(const frame_samples& cleaned);
+    void place_windows(const frame_samples& samples, int expected);
 
     const frame_shape& d_shape;
     thread_pool& d_pool;
-    std::vector<std::unique_ptr<workspace>> d_work;
-    std::vector<arrival_search::pattern> d_patterns; ///< by user, or one for all
-    std::vector<int> d_turn_of;
-    std::vector<int> d_no_delays;
-
-    std::vector<int> d_scouts; ///< a few antennas, spread over the array
-    std::vector<int> d_others;
-    std::vector<int> d_guides; ///< the users, best heard first
-    std::vector<float> d_quality;
-    std::vector<arrival> d_arrivals; ///< [U][R]
-    std::vector<arrival> d_votes;
+    std::vector<int> d_antennas; ///< in an order in which any first few are spread over the array
+    std::unique_ptr<search> d_search;
+    std::vector<std::vector<sample>> d_work;
+    std::vector<int> d_windows;
+    std::vector<int> d_user_delays;
     std::vector<carrier> d_carriers;
-    window_placer d_placer;
 };
 
 } // namespace gr::langevin

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <set>
 
 namespace gr::langevin {
 namespace {
@@ -176,16 +177,13 @@ frame_samples idle_survey::cleaned(const frame_samples& samples, const array_noi
     const int length = d_shape.layout.slot_len;
     array_whitening whitening;
     whitening.prepare(interference);
-    int slots = 0;
+    std::set<int> slots;
     for (const auto& turn : d_shape.pattern.turns())
-        slots = std::max(slots, turn.where.slot + 1);
-    d_cleaned.resize(std::size_t{ 1 } * slots * antennas * length);
-    std::vector<bool> done(slots);
-    for (const auto& turn : d_shape.pattern.turns()) {
-        const int slot = turn.where.slot;
-        if (done[slot])
-            continue;
-        done[slot] = true;
+        slots.insert(turn.where.slot);
+    for (int slot = 0; d_shape.is_grid() && slot < d_shape.slots; ++slot)
+        slots.insert(slot);
+    d_cleaned.resize(std::size_t{ 1 } * (*slots.rbegin() + 1) * antennas * length);
+    for (const int slot : slots) {
         const views::view rows{
             &d_cleaned[std::size_t{ 1 } * slot * antennas * length], length, antennas, length
         };

@@ -46,7 +46,7 @@ def plain_grid(layout, stream, plan, grid):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_grid_holds_each_windows_spectrum(name, antennas, integers, simd_target):
     layout = LAYOUTS[name]
-    stream = Link(layout, antennas, carrier_offset=3e-4, user_delay=5).streams()
+    stream = Link(layout, antennas, noise=1e-4, carrier_offset=2e-3, user_delay=5).streams()
     stream = np.rint(stream * 1000) / np.float32(32768)
     samples = np.stack([stream[:, time:][:, : layout.slot_len] for time in layout.slot_times])
     if integers:
