@@ -3,7 +3,7 @@
 #include "blocks/grid_ports.h"
 #include "blocks/guarded.h"
 #include "blocks/receiver_ports.h"
-#include "receiver/system_builder.h"
+#include "receiver/model/link_outputs.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/langevin/channel_estimator.h>
@@ -46,9 +46,9 @@ public:
                          gr::io_signature::makev(2, 4, link_bytes(shape))),
           d_shape(shape),
           d_pool(threads),
-          d_grid(shape),
+          d_grid(shape.plan),
           d_constellations(constellations),
-          d_stages(std::make_shared<system_builder>(d_shape, constellations, d_pool)),
+          d_link(std::make_shared<link_estimator>(d_shape.plan, constellations, d_pool)),
           d_refinements(refinements)
     {
         check_refinements(refinements);
@@ -67,7 +67,7 @@ public:
         const std::lock_guard lock(d_mutex);
         if (same_points(constellations, d_constellations))
             return;
-        d_stages = std::make_shared<system_builder>(d_shape, constellations, d_pool);
+        d_link = std::make_shared<link_estimator>(d_shape.plan, constellations, d_pool);
         d_constellations = constellations;
     }
 
@@ -82,7 +82,7 @@ public:
     // One frame per call, so that the detector starts on it while this block goes on.
     int work(int, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        read_grid(inputs, d_grid);
+        read_grid(d_shape, inputs, d_grid);
         guarded(*d_logger, "tags not carried", [&] { carry_tags(outputs.size()); });
         if (!guarded(*d_logger, "frame not estimated", [&] { estimate(outputs); }))
             blank_items(*this, outputs);
@@ -94,12 +94,12 @@ private:
     {
         std::vector<tag_t> tags;
         get_tags_in_window(tags, 1, 0, 1);
+        d_grid.is_quiet = true;
         for (const tag_t& tag : tags) {
-            if (pmt::eq(tag.key, d_interference_key) &&
-                guarded(*d_logger, "interference ignored", [&] {
-                    read_interference(tag.value, d_grid);
-                }))
+            if (pmt::eq(tag.key, pmt::mp(interference_key))) {
+                d_grid.is_quiet = false;
                 continue;
+            }
             for (unsigned port = 0; port < num_outputs; ++port)
                 add_item_tag(port, tag);
             if (pmt::eq(tag.key, d_settings_key))
@@ -110,21 +110,21 @@ private:
         }
     }
 
-    std::shared_ptr<system_builder> current()
+    std::shared_ptr<link_estimator> current()
     {
         const std::lock_guard lock(d_mutex);
-        return d_stages;
+        return d_link;
     }
 
     void estimate(const gr_vector_void_star& outputs)
     {
-        const auto stages = current();
-        stages->read_pilots(d_grid);
-        stages->track(d_refinements);
-        stages->describe(d_report);
-        stages->write_vectors(static_cast<sample*>(outputs[0]), static_cast<sample*>(outputs[1]));
+        const auto link = current();
+        link->start(d_grid);
+        link->refine(d_refinements);
+        describe_link(*link, d_report);
+        write_vectors(*link, static_cast<sample*>(outputs[0]), static_cast<sample*>(outputs[1]));
         if (outputs.size() > 2)
-            stages->write_equalized(static_cast<sample*>(outputs[2]));
+            write_equalized(*link, static_cast<sample*>(outputs[2]));
         if (outputs.size() > 3)
             std::copy(d_report.valid.begin(),
                       d_report.valid.end(),
@@ -134,15 +134,14 @@ private:
 
     const frame_shape d_shape;
     thread_pool d_pool;
-    resource_grid d_grid;
+    received_grid d_grid;
     frame_report d_report;
     mutable std::mutex d_mutex; ///< Guards the next two.
     std::vector<constellation> d_constellations;
-    std::shared_ptr<system_builder> d_stages;
+    std::shared_ptr<link_estimator> d_link;
     std::atomic<int> d_refinements;
     const pmt::pmt_t d_port = pmt::mp("link");
     const pmt::pmt_t d_settings_key = pmt::mp("settings");
-    const pmt::pmt_t d_interference_key = pmt::mp(interference_key);
 };
 
 } // namespace

@@ -1,74 +1,88 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/grid_ports.h"
 
-#include "support/require.h"
-
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 namespace gr::langevin {
 namespace {
 
-/// In the order of the third stream.
-constexpr std::array measurements{ &resource_grid::carrier_offset,
-                                   &resource_grid::carrier_offset_var,
-                                   &resource_grid::user_delay,
-                                   &resource_grid::timing,
-                                   &resource_grid::noise_floor };
+using kernels::lane_count;
+
+/// In the order of the third stream, which ends with the noise floor.
+constexpr std::array measurements{ &received_grid::carrier_offset,
+                                   &received_grid::carrier_offset_var,
+                                   &received_grid::delay,
+                                   &received_grid::timing };
+
+/// Calls visit(port, first, row, tone, sent) for each run over the antennas on the first two
+/// streams.
+template <typename Visit>
+void for_each_vector(const frame_shape& shape, const Visit& visit)
+{
+    const int tones = shape.plan.tones();
+    const auto first = [&](std::size_t index, int tone) {
+        return (index * tones + tone) * shape.antennas;
+    };
+    for (const pilot_pattern::turn& turn : shape.pattern.turns())
+        for (const int user : turn.users)
+            for (int tone = 0; tone < tones; ++tone)
+                if (const sample sent = shape.pattern.training(user)[tone]; sent != sample())
+                    visit(0, first(user, tone), turn.row, tone, sent);
+    for (std::size_t index = 0; index < shape.pattern.symbols().size(); ++index)
+        for (int tone = 0; tone < tones; ++tone)
+            visit(1, first(index, tone), shape.pattern.symbols()[index].row, tone, sample(1));
+}
+
+/// On the stream, the noise floor is that of a pilot's channel estimate.
+float floor_scale(const frame_shape& shape)
+{
+    return static_cast<float>(
+        shape.pattern.turns().empty() ? 1 : shape.training_power() * shape.layout.pilot_repeats);
+}
 
 } // namespace
 
-void write_grid(const resource_grid& grid, const gr_vector_void_star& ports)
+void write_grid(const frame_shape& shape,
+                const received_grid& grid,
+                const gr_vector_void_star& ports)
 {
-    std::copy(grid.pilots.begin(), grid.pilots.end(), static_cast<sample*>(ports[0]));
-    std::copy(grid.spectra.begin(), grid.spectra.end(), static_cast<sample*>(ports[1]));
+    std::fill_n(static_cast<sample*>(ports[0]),
+                shape.tones.size() * shape.users * shape.antennas,
+                sample());
+    for_each_vector(shape, [&](int port, std::size_t first, int row, int tone, sample sent) {
+        const sample factor = 1.0F / sent;
+        const kernels::complex_lanes* const values = grid.values.row(tone / lane_count, row);
+        for (int antenna = 0; antenna < shape.antennas; ++antenna)
+            static_cast<sample*>(ports[port])[first + antenna] =
+                factor * values[antenna].get(tone % lane_count);
+    });
     auto* out = static_cast<float*>(ports[2]);
     for (const auto field : measurements)
         out = std::copy((grid.*field).begin(), (grid.*field).end(), out);
+    for (const float floor : grid.noise_floor)
+        *out++ = floor / floor_scale(shape);
 }
 
-void read_grid(const gr_vector_const_void_star& ports, resource_grid& grid)
+void read_grid(const frame_shape& shape,
+               const gr_vector_const_void_star& ports,
+               received_grid& grid)
 {
-    std::copy_n(static_cast<const sample*>(ports[0]), grid.pilots.size(), grid.pilots.begin());
-    std::copy_n(static_cast<const sample*>(ports[1]), grid.spectra.size(), grid.spectra.begin());
+    for_each_vector(shape, [&](int port, std::size_t first, int row, int tone, sample sent) {
+        kernels::complex_lanes* const values = grid.values.row(tone / lane_count, row);
+        for (int antenna = 0; antenna < shape.antennas; ++antenna)
+            values[antenna].set(tone % lane_count,
+                                sent * static_cast<const sample*>(ports[port])[first + antenna]);
+    });
+    for (int row = 0; row < shape.plan.num_rows(); ++row)
+        grid.check_row(shape.plan, row);
     const auto* in = static_cast<const float*>(ports[2]);
     for (const auto field : measurements) {
         std::copy_n(in, (grid.*field).size(), (grid.*field).begin());
         in += (grid.*field).size();
     }
-    for (std::size_t user = 0; user < grid.user_delay.size(); ++user)
-        grid.check_pilot(static_cast<int>(user));
-    for (int symbol = 0; symbol < grid.symbols; ++symbol)
-        grid.check_symbol(symbol);
-    grid.interference.clear_sources();
-}
-
-pmt::pmt_t interference_tag(const resource_grid& grid)
-{
-    const array_noise& noise = grid.interference;
-    return pmt::make_tuple(
-        pmt::init_f32vector(noise.variances.size(), noise.variances),
-        pmt::init_f32vector(noise.emphasis.size(), noise.emphasis),
-        pmt::init_c32vector(noise.emphasis.size() * grid.antennas, noise.sources.data()));
-}
-
-void read_interference(const pmt::pmt_t& tag, resource_grid& grid)
-{
-    const std::vector<float> variances = pmt::f32vector_elements(pmt::tuple_ref(tag, 0));
-    const std::vector<float> emphasis = pmt::f32vector_elements(pmt::tuple_ref(tag, 1));
-    const std::vector<sample> sources = pmt::c32vector_elements(pmt::tuple_ref(tag, 2));
-    require(variances.size() == static_cast<std::size_t>(grid.antennas) &&
-                emphasis.size() < variances.size() &&
-                sources.size() == variances.size() * emphasis.size(),
-            "the interference tag is not for ",
-            grid.antennas,
-            " antennas");
-    array_noise& noise = grid.interference;
-    noise.variances = variances;
-    noise.emphasis = emphasis;
-    std::copy(
-        sources.begin(), sources.end(), noise.sources.shape(grid.antennas, noise.rank()).data);
+    for (float& floor : grid.noise_floor)
+        floor = *in++ * floor_scale(shape);
 }
 
 } // namespace gr::langevin

@@ -22,7 +22,7 @@ public:
           d_shape(shape),
           d_pool(threads),
           d_demodulator(d_shape, d_pool),
-          d_grid(shape)
+          d_grid(shape.plan)
     {
     }
 
@@ -31,10 +31,9 @@ public:
     {
         const auto transform = [&] {
             d_demodulator.process(inputs[0], d_type, d_grid);
-            write_grid(d_grid, outputs);
-            if (d_grid.interference.rank() > 0)
-                add_item_tag(
-                    1, nitems_written(1), pmt::mp(interference_key), interference_tag(d_grid));
+            write_grid(d_shape, d_grid, outputs);
+            if (!d_grid.is_quiet)
+                add_item_tag(1, nitems_written(1), pmt::mp(interference_key), pmt::PMT_T);
         };
         if (!guarded(*d_logger, "frame not transformed", transform))
             blank_items(*this, outputs);
@@ -46,7 +45,7 @@ private:
     frame_shape d_shape;
     thread_pool d_pool;
     demodulator d_demodulator;
-    resource_grid d_grid;
+    received_grid d_grid;
 };
 
 } // namespace

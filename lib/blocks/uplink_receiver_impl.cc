@@ -169,7 +169,8 @@ private:
     int port(receiver_output output) const { return port_of(d_fixed.outputs, output); }
 
     /// Touches nothing of the block's, so several may run at once.
-    void receive(frame_receiver& core, const frame_items& items, outcome& result) const
+    void
+    receive(frame_receiver& core, const frame_items& items, double seconds, outcome& result) const
     {
         frame_outputs output;
         output.decided.indices = items.output<std::uint8_t>(port(receiver_output::labels));
@@ -178,7 +179,11 @@ private:
         output.equalized = items.output<sample>(port(receiver_output::equalized));
         if (result.packets)
             output.packets = result.packets->outputs();
-        result.report = core.detect(items.input<char>(0), d_fixed.samples, items.number, output);
+        result.report = core.detect(items.input<char>(0),
+                                    d_fixed.samples,
+                                    items.number,
+                                    output,
+                                    langevin::deadline(seconds));
     }
 
     void detect_ahead(int count,
@@ -199,6 +204,7 @@ private:
         thread_pool(d_in_flight).for_each(count, [&](std::int64_t index, int worker) {
             receive(*d_cores[worker],
                     items_at(static_cast<int>(index), inputs, outputs),
+                    setup->options.deadline,
                     d_outcomes[index]);
         });
     }
@@ -215,7 +221,7 @@ private:
     {
         outcome& result = d_outcomes[items.index];
         if (d_num_ahead == 0)
-            receive(*setup.core, items, result);
+            receive(*setup.core, items, setup.options.deadline, result);
         d_report = result.report;
         if (d_packets && result.packets)
             d_packets->swap_frame(*result.packets);

@@ -204,13 +204,13 @@ int add_coherence(const stretch_pair& given, complex_lanes* products, real_lanes
     for (int lane = 0; lane < both.signals; lane += lanes) {
         vec energy = hn::Zero(d);
         for (int i = 0; i < both.count; ++i)
-            energy = hn::Add(energy,
-                             hn::Add(power_of(load(both.early[i], lane)),
-                                     power_of(load(both.late[i], lane))));
+            energy = hn::Add(
+                energy,
+                hn::Add(power_of(load(both.early[i], lane)), power_of(load(both.late[i], lane))));
         const vec power = hn::Mul(energy, hn::Set(d, 0.5F / static_cast<float>(both.count)));
-        const auto counts = hn::And(hn::FirstN(d, both.signals - lane),
-                                    hn::And(hn::Gt(power, hn::Set(d, 1e-37F)),
-                                            hn::Lt(power, hn::Set(d, 1e37F))));
+        const auto counts =
+            hn::And(hn::FirstN(d, both.signals - lane),
+                    hn::And(hn::Gt(power, hn::Set(d, 1e-37F)), hn::Lt(power, hn::Set(d, 1e37F))));
         counted += static_cast<int>(hn::CountTrue(d, counts));
         const vec weight = hn::Div(hn::Set(d, 1), power);
         const auto weighted = [&](vec value) HWY_ATTR {

@@ -49,12 +49,14 @@ public:
     int rows() const { return d_rows; }
     int columns() const { return d_columns; }
 
-private:
     std::size_t offset(int tile, int index) const
     {
         return (std::size_t{ 1 } * tile * d_rows + index) * d_columns;
     }
+    T& operator[](std::size_t index) { return d_values[index]; }
+    const T& operator[](std::size_t index) const { return d_values[index]; }
 
+private:
     std::vector<T> d_values;
     std::size_t d_size = 0;
     int d_rows = 0;

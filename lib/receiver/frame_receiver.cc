@@ -3,9 +3,9 @@
 
 #include "detect/system_detector.h"
 #include "receiver/diagnosis/diagnosis.h"
+#include "receiver/model/link_outputs.h"
 #include "receiver/ofdm/demodulator.h"
 #include "receiver/packets/packet_stage.h"
-#include "receiver/system_builder.h"
 
 #include <chrono>
 #include <utility>
@@ -20,6 +20,9 @@ receiver_settings completed(receiver_settings settings, const frame_shape& shape
     settings.detector.num_users = shape.users;
     return settings;
 }
+
+/// Of the time that is left, a step that others follow may use this.
+constexpr double step_share = 0.6;
 
 class stopwatch
 {
@@ -45,8 +48,8 @@ public:
           settings(completed(given, shape)),
           pool(settings.detector.threads),
           transforms(shape, pool),
-          grid(shape),
-          stages(shape, settings.detector.constellations, pool),
+          grid(shape.plan),
+          link(shape.plan, settings.detector.constellations, pool),
           decider(settings.detector),
           doubts(static_cast<std::size_t>(shape.symbols) * shape.subcarriers * shape.users)
     {
@@ -58,18 +61,18 @@ public:
                             settings.refinements);
     }
 
-    void estimate(const void* samples, sample_type type, stopwatch& watch)
+    void estimate(const void* samples, sample_type type, const deadline& until, stopwatch& watch)
     {
         transforms.process(samples, type, grid);
         watch.lap(times.ofdm);
-        stages.read_pilots(grid);
+        link.start(grid);
         watch.lap(times.pilots);
-        stages.track(settings.refinements);
+        link.refine(settings.refinements, until);
         watch.lap(times.tracking);
     }
 
     /// Returns where the decisions went. Without feedback, packets rest on this one's LLRs.
-    decisions decide(std::uint64_t number, const frame_outputs& output)
+    decisions decide(std::uint64_t number, const frame_outputs& output, const deadline& until)
     {
         decisions decided = output.decided;
         if (decodes(output) && decided.indices == nullptr) {
@@ -80,8 +83,11 @@ public:
             llrs.resize(doubts.size() * settings.packets->bits_per_symbol());
             decided.llr = llrs.data();
         }
-        report.counts =
-            decider.detect(stages.systems(), nullptr, decided, number, { doubts.data(), nullptr });
+        std::fill(doubts.begin(), doubts.end(), 0.0F);
+        const detection_extras extras{ doubts.data(), nullptr, until };
+        report.counts = decider.takes_lanes()
+                            ? decider.detect(link.lanes(), nullptr, decided, number, extras)
+                            : decider.detect(link.prepared(), nullptr, decided, number, extras);
         return decided;
     }
 
@@ -90,21 +96,37 @@ public:
         return packets && output.packets.ok != nullptr;
     }
 
+    int count_lost_packets() const
+    {
+        std::vector<std::uint8_t> lost(std::size_t{ 1 } * shape.slots * shape.antennas);
+        const auto mark = [&](const auto& rows) {
+            for (const auto& each : rows)
+                for (std::size_t antenna = 0, count = shape.antennas; antenna < count; ++antenna)
+                    if (grid.heard[each.row * count + antenna] == 0 &&
+                        !is_dead(link, static_cast<int>(antenna)))
+                        lost[each.where.slot * count + antenna] = 1;
+        };
+        mark(shape.pattern.turns());
+        mark(shape.pattern.symbols());
+        return static_cast<int>(std::count(lost.begin(), lost.end(), 1));
+    }
+
     void write_estimates(const frame_outputs& output)
     {
-        stages.describe(report);
+        describe_link(link, report);
+        report.lost_packets = link.lanes().heard_positions() > 0 ? count_lost_packets() : 0;
         if (output.equalized != nullptr)
-            stages.write_equalized(output.equalized);
+            write_equalized(link, output.equalized);
         if (output.channel != nullptr)
-            stages.write_channel(output.channel);
+            write_channel(link, shape.subcarriers, output.channel);
     }
 
     const frame_shape shape;
     const receiver_settings settings;
     thread_pool pool;
     demodulator transforms;
-    resource_grid grid;
-    system_builder stages;
+    received_grid grid;
+    link_estimator link;
     system_detector decider;
     std::vector<float> doubts;
     std::optional<packet_stage> packets;
@@ -129,22 +151,27 @@ const stage_times& frame_receiver::times() const { return d_impl->times; }
 const frame_report& frame_receiver::detect(const void* samples,
                                            sample_type type,
                                            std::uint64_t number,
-                                           const frame_outputs& output)
+                                           const frame_outputs& output,
+                                           const deadline& until)
 {
     impl& self = *d_impl;
     stopwatch watch;
-    self.estimate(samples, type, watch);
-    const decisions decided = self.decide(number, output);
+    self.estimate(samples, type, until.part(step_share), watch);
+    const decisions decided =
+        self.decide(number, output, self.packets ? until.part(step_share) : until);
     self.write_estimates(output);
-    diagnose(self.shape, self.stages, self.doubts.data(), self.report);
+    diagnose(self.link, self.doubts.data(), self.report);
     if (self.decodes(output))
-        self.packets->decode(self.stages,
-                             { decided.indices,
-                               self.doubts.data(),
-                               decided.llr,
-                               self.report.counts.trajectory_steps,
-                               number },
-                             output.packets);
+        self.report.counts.cut_short |=
+            self.packets->decode(self.link,
+                                 { decided.indices,
+                                   self.doubts.data(),
+                                   self.settings.passes == 1 ? decided.llr : nullptr,
+                                   self.report.counts.trajectory_steps,
+                                   number },
+                                 output.packets,
+                                 until);
+    self.report.counts.cut_short |= self.link.was_cut_short();
     watch.lap(self.times.detection);
     return self.report;
 }
@@ -156,8 +183,8 @@ const frame_report& frame_receiver::estimate(const void* samples,
                                              const frame_outputs& output)
 {
     stopwatch watch;
-    d_impl->estimate(samples, type, watch);
-    d_impl->stages.write_vectors(channels, received);
+    d_impl->estimate(samples, type, {}, watch);
+    write_vectors(d_impl->link, channels, received);
     d_impl->write_estimates(output);
     return d_impl->report;
 }

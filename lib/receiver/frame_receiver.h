@@ -4,6 +4,7 @@
 #include "coding/packets.h"
 #include "receiver/frame_report.h"
 #include "receiver/frame_shape.h"
+#include "support/deadline.h"
 
 #include <gnuradio/langevin/detector.h>
 
@@ -41,11 +42,13 @@ public:
     int bits_per_vector() const;
 
     /// `samples` is [slot][R][slot_len]. With the seed, `number` selects the random numbers.
+    /// Every step gives an answer, whatever that takes, and improves on it while there is time.
     /// The report lasts until the next call.
     const frame_report& detect(const void* samples,
                                sample_type type,
                                std::uint64_t number,
-                               const frame_outputs& output);
+                               const frame_outputs& output,
+                               const deadline& until = {});
 
     /// Stops before the detector, and writes one system per vector instead: `channels`
     /// [S][K][U][U] and `received` [S][K][U], under white noise of variance 1. The report has

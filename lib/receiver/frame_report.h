@@ -32,7 +32,7 @@ struct frame_report {
     std::int64_t clipped_samples = 0; ///< in the data symbols
     std::vector<note> notes;
 
-    statistics counts; ///< the detector's
+    statistics counts; ///< the detector's; `cut_short` is for the whole frame
 };
 
 /// Seconds that each stage has taken so far.

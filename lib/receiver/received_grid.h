@@ -42,6 +42,7 @@ struct received_grid {
     std::vector<float> timing; ///< [antenna], of the windows after their nominal start
     /// [antenna], the power of one symbol's empty bins; 0 if there are none.
     std::vector<float> noise_floor;
+    bool is_quiet = false; ///< there were idle samples, and no interference in them
     std::int64_t clipped_samples = 0;
     std::vector<clip> clips; ///< in order of antenna, then of row
 };

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
 #include "layout.h"
 
 #include "receiver/ofdm/demodulator.h"
@@ -8,29 +9,8 @@
 
 namespace py = pybind11;
 using namespace gr::langevin;
-using kernels::lane_count;
 
 namespace {
-
-template <typename T>
-py::array array_of(const std::vector<T>& values)
-{
-    return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
-/// [row, column, tone]
-template <typename Result, typename T, typename Get>
-py::array untiled(const frame_plan& plan, const kernels::tiled<T>& values, Get get)
-{
-    py::array_t<Result> result({ values.rows(), values.columns(), plan.tones() });
-    Result* out = result.mutable_data();
-    for (int row = 0; row < values.rows(); ++row)
-        for (int column = 0; column < values.columns(); ++column)
-            for (int tone = 0; tone < plan.tones(); ++tone)
-                *out++ =
-                    std::invoke(get, values.row(tone / lane_count, row)[column], tone % lane_count);
-    return result;
-}
 
 /// The stage from samples to the grid, by itself.
 class front_end

@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
 #include "layout.h"
 #include "packet_arrays.h"
 
 #include "support/require.h"
 #include "receiver/frame_receiver.h"
 
-#include <gnuradio/langevin/channel_estimator.h>
-#include <gnuradio/langevin/ofdm_front_end.h>
-
 #include <pybind11/complex.h>
+#include <pybind11/functional.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -17,12 +16,6 @@ namespace py = pybind11;
 using namespace gr::langevin;
 
 namespace {
-
-template <typename T>
-py::array_t<T> array_of(const std::vector<T>& values)
-{
-    return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
-}
 
 py::dict describe(const frame_report& report)
 {
@@ -53,8 +46,13 @@ py::dict describe_doubts(const frame_report& report)
     return result;
 }
 
-py::dict detect(frame_receiver& self, const py::array& samples, bool soft)
+py::dict detect(frame_receiver& self,
+                const py::array& samples,
+                bool soft,
+                double seconds,
+                const deadline::clock& clock)
 {
+    const deadline until = clock ? deadline(seconds, clock) : deadline(seconds);
     const frame_shape& shape = self.shape();
     const sample_type type = checked_type(shape, samples);
     py::array_t<sample> symbols({ shape.symbols, shape.subcarriers, shape.users });
@@ -72,9 +70,10 @@ py::dict detect(frame_receiver& self, const py::array& samples, bool soft)
     {
         const void* data = samples.data();
         const py::gil_scoped_release no_gil;
-        report = &self.detect(data, type, 0, output);
+        report = &self.detect(data, type, 0, output, until);
     }
     py::dict result = describe_doubts(*report);
+    result["cut_short"] = report->counts.cut_short;
     result["symbols"] = symbols;
     result["indices"] = indices;
     result["llr"] = soft ? py::object(llr) : py::none();
@@ -112,41 +111,8 @@ py::dict process(frame_receiver& self, const py::array& samples)
 
 } // namespace
 
-// The classes of the receiver package derive from these, and give them keywords and defaults.
 void bind_receiver(py::module_& module)
 {
-    using constellations = std::vector<constellation>;
-
-    py::class_<ofdm_front_end, gr::sync_block, gr::block, gr::basic_block, ofdm_front_end::sptr>(
-        module, "ofdm_front_end")
-        .def(py::init(
-            [](const py::object& layout, int antennas, const std::string& type, int threads) {
-                return ofdm_front_end::make(layout_of(layout), antennas, type_named(type), threads);
-            }));
-
-    py::class_<channel_estimator,
-               gr::sync_block,
-               gr::block,
-               gr::basic_block,
-               channel_estimator::sptr>(module, "channel_estimator")
-        .def(py::init([](const py::object& layout,
-                         int antennas,
-                         const constellations& points,
-                         int refinements,
-                         int threads) {
-            return channel_estimator::make(
-                layout_of(layout), antennas, points, refinements, threads);
-        }))
-        .def("_set_constellations",
-             &channel_estimator::set_constellations,
-             py::call_guard<py::gil_scoped_release>())
-        .def("_constellations", &channel_estimator::constellations)
-        .def("refinements", &channel_estimator::refinements)
-        .def("set_refinements",
-             &channel_estimator::set_refinements,
-             py::arg("refinements"),
-             "Applies from the next frame.");
-
     py::class_<frame_receiver>(module, "frame_receiver")
         .def(py::init([](const py::object& layout,
                          const detector_settings& detector,

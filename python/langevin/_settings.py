@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import math
 import os
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -145,3 +146,12 @@ def _set_noise(bound: Any, values: NDArray[Any]) -> None:
             "noise_var must be a number, [antennas] or [antennas, antennas], "
             f"not {list(values.shape)}"
         )
+
+
+def checked_deadline(deadline: float | None) -> float:
+    """In seconds, and 0 for none."""
+    if not isinstance(deadline, Real | None):
+        raise TypeError(f"deadline must be a number of seconds or None, not {deadline!r}")
+    if deadline is not None and not 0 < deadline < 1e9:
+        raise ValueError(f"deadline must be a positive number of seconds or None, not {deadline}")
+    return float(deadline or 0)

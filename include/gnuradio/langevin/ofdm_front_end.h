@@ -14,9 +14,10 @@ namespace gr::langevin {
 /// of frequency.
 ///
 ///   in 0   samples       [slot][R][slot_len] of the given type
-///   out 0  pilots        complex64 [U][T][R], least-squares channel estimates
+///   out 0  pilots        complex64 [U][T][R], what each user's pilot gave over what it sent;
+///                        zeros for a layout without pilots of their own
 ///   out 1  symbols       complex64 [S][T][R], data and known symbols in order of time; a tag
-///                        "interference" describes any for channel_estimator
+///                        "interference" tells channel_estimator that there may be some
 ///   out 2  measurements  float32: [U] carrier offsets in cycles per sample, [U] their variances,
 ///                        [U] delays within the windows and [R] offsets of the windows in samples,
 ///                        [R] powers of the pilots' empty bins

@@ -16,6 +16,12 @@ constexpr float notable_misfit = 0.02F;
 constexpr float notable_noise = 0.3F;
 constexpr double notable_ambiguity = 0.05;
 constexpr double notable_clipping = 5e-3;
+/// Factors on the noise that are worth naming as a cause.
+constexpr double notable_rise = 2;
+constexpr double notable_roughness = 20;
+/// The checks of a user look at about so many of its points, and at none with more noise.
+constexpr int sample_size = 192;
+constexpr float noisiest_point = 0.5F;
 /// Distortion, in squared half-spacings, that another modulation might explain.
 constexpr double suspect_distortion = 0.15;
 /// Users whose modulation is examined in vain before the others are taken on trust.
@@ -35,82 +41,97 @@ void add_note(frame_report& report, const char* kind, const Parts&... parts)
 
 long percent(double share) { return std::lround(100 * share); }
 
-/// Whatever is fitted to the decisions takes in part of each wrong one, which then looks surer
-/// than it is. The factors are those that benchmarks/air.py shows the error rate to be short by.
-float self_confirmation(const link_model& link, const frame_report& report, std::size_t user)
-{
-    const bool restored = report.refinements > 0 && report.clipped_samples > 0;
-    return 1 + 8 * static_cast<float>(std::min(link.leverage, 0.15)) +
-           (report.compression[user] > 0 ? 0.4F : 0) + (restored ? 0.5F : 0);
-}
-
 /// Vectors that were not decided count as wrong.
-void average_doubts(const system_builder& stages, const float* doubt, frame_report& report)
+void average_doubts(const link_estimator& link, const float* doubt, frame_report& report)
 {
-    const systems& decided = stages.systems().source();
-    const std::size_t users = decided.num_users;
-    report.estimated_ser.assign(users, 0);
-    std::int64_t missing = decided.num_positions;
-    for (const std::int64_t position : decided.positions) {
-        if (position < 0)
-            continue;
-        --missing;
+    const std::size_t users = report.valid.size();
+    const std::int64_t positions = link.lanes().num_positions();
+    std::vector<float> sums(users);
+    for (std::int64_t position = 0; position < positions; ++position, doubt += users)
         for (std::size_t user = 0; user < users; ++user)
-            report.estimated_ser[user] += doubt[position * users + user];
-    }
+            sums[user] += doubt[user];
+    report.estimated_ser.assign(users, 1);
     for (std::size_t user = 0; user < users; ++user) {
-        float& rate = report.estimated_ser[user];
-        const float seen =
-            rate / static_cast<float>(std::max<std::int64_t>(1, decided.num_positions - missing));
-        const float factor = self_confirmation(stages.link(), report, user);
-        rate *= factor / (1 + 2 * seen * (factor - 1));
-        rate = (rate + static_cast<float>(missing)) / static_cast<float>(decided.num_positions);
-        rate = report.valid[user] != 0 && rate < 1 ? rate : 1;
+        const auto missing = static_cast<float>(positions - link.lanes().heard_positions());
+        const float rate = std::max((sums[user] + missing) / static_cast<float>(positions),
+                                    link.state().gains[user].silence);
+        if (report.valid[user] != 0 && rate < 1)
+            report.estimated_ser[user] = rate;
     }
 }
 
-bool misses_known_values(const frame_beliefs& beliefs, int user)
+/// Some of a user's elements, spread over the frame, without its gain.
+struct user_sample {
+    std::vector<noisy_point> data;
+    std::vector<noisy_point> misses; ///< of the known values
+    double known_energy = 0;
+    double noise = 0; ///< on the data, as a harmonic mean
+};
+
+void take_sample(const link_estimator& link, int user, user_sample& sample)
+{
+    const link_frame frame = link.frame();
+    const kernels::element_state& elements = link.state().elements;
+    sample.data.clear();
+    sample.misses.clear();
+    sample.known_energy = 0;
+    double precision = 0;
+    double count = 0;
+    const std::int64_t step = frame.plan.num_positions / sample_size | 1;
+    std::int64_t visited = 0;
+    for (int tile = 0; tile < frame.plan.tiles(); ++tile)
+        for (int row = 0; row < frame.plan.num_rows(); ++row) {
+            if (!frame.outline.rows[row].is_mixed || visited++ % step != 0)
+                continue;
+            const std::size_t at = elements.seen.offset(tile, row) + user;
+            for (int lane = 0; lane < frame.plan.width(tile); ++lane) {
+                const std::complex<float> gain = elements.gain[at].get(lane);
+                const std::complex<float> known = elements.known[at].get(lane);
+                const float inverse = 1 / std::norm(gain);
+                const noisy_point point{ elements.seen[at].get(lane) * std::conj(gain) * inverse,
+                                         elements.seen_var[at].at[lane] * inverse };
+                const bool is_data = (elements.data[at] >> lane & 1U) != 0;
+                precision += is_data ? 1 / point.variance : 0;
+                count += is_data ? 1 : 0;
+                if (is_data && point.variance < noisiest_point) {
+                    sample.data.push_back(point);
+                } else if (known != 0.0F && point.variance < noisiest_point) {
+                    sample.misses.push_back({ point.value - known, point.variance });
+                    sample.known_energy += std::norm(known);
+                }
+            }
+        }
+    sample.noise = count / precision;
+}
+
+bool misses_known_values(const user_sample& sample, float distortion)
 {
     double miss = 0;
-    double energy = 0;
-    for (std::size_t at = user; at < beliefs.known.size(); at += beliefs.users)
-        if (beliefs.known[at] != 0) {
-            const float noise = beliefs.seen_var[at] / std::norm(beliefs.gains[at]);
-            const double weight = 1 / (0.1 + noise);
-            miss += weight * (std::norm(beliefs.seen[at] / beliefs.gains[at] - beliefs.mean[at]) -
-                              2 * noise);
-            energy += weight * std::norm(beliefs.mean[at]);
-        }
-    return miss > 0.3 * energy;
+    for (const auto& [value, noise] : sample.misses)
+        miss += std::norm(value) - 2 * (noise + distortion);
+    return sample.misses.size() >= 4 && miss > notable_noise * sample.known_energy;
 }
 
 /// Faults under which the decisions look sure and are wrong all the same.
-void find_confusions(const system_builder& stages, frame_report& report)
+void find_confusions(const link_estimator& link, frame_report& report)
 {
-    const frame_beliefs& beliefs = stages.tracker().beliefs();
+    user_sample sample;
     int vain_checks = 0;
-    for (int user = 0; user < beliefs.users; ++user) {
+    for (int user = 0; user < static_cast<int>(report.valid.size()); ++user) {
         if (report.valid[user] == 0)
             continue;
-        const gain_tracker::course& own = stages.tracker().gains().of(user);
+        take_sample(link, user, sample);
         float& rate = report.estimated_ser[user];
-        if (own.contradicts_pattern && misses_known_values(beliefs, user)) {
-            add_note(report,
-                     "pilots",
-                     "The known values among the data of user ",
-                     user,
-                     " are not those of the layout: check the tracking tones, the known symbols, "
-                     "the order of the bins and of the slots.");
-            rate = std::max(rate, 0.75F);
-            continue;
-        }
-        const double unit = beliefs.alphabets[user].shape.unit();
+        const auto& points = link.state().elements.constellations[user];
+        const grid stated{ points.real_levels, points.imag_levels };
         const bool suspect =
-            own.contradicts_kurtosis || report.distortion[user] > suspect_distortion * unit * unit;
+            contradicts_moments(sample.data, stated) ||
+            report.distortion[user] > suspect_distortion * points.unit * points.unit;
         const char* other = suspect && vain_checks < most_vain_checks
-                                ? likelier_modulation(beliefs, user)
+                                ? likelier_modulation(sample.data, stated)
                                 : nullptr;
         vain_checks += suspect && other == nullptr ? 1 : 0;
+        const float ambiguity = link.state().gains[user].ambiguity;
         if (other != nullptr) {
             add_note(report,
                      "modulation",
@@ -120,57 +141,102 @@ void find_confusions(const system_builder& stages, frame_report& report)
                      other,
                      ".");
             rate = 1;
-            vain_checks = -beliefs.users;
-        } else if (own.ambiguity > notable_ambiguity) {
+            vain_checks = -static_cast<int>(report.valid.size());
+        } else if (misses_known_values(sample, std::min(report.distortion[user], 0.05F))) {
+            add_note(report,
+                     "pilots",
+                     "The known values among the data of user ",
+                     user,
+                     " are not those of the layout: check the tracking tones, the known symbols, "
+                     "the order of the bins and of the slots.");
+            rate = std::max(rate, 0.75F);
+        } else if (ambiguity > notable_ambiguity) {
             add_note(
                 report,
                 "phase",
                 "The phase of user ",
                 user,
                 " may be off by quarter turns (",
-                percent(own.ambiguity),
+                percent(ambiguity),
                 "% likely): it drifts between pilot and data, and the data holds no known values.");
         }
-        rate += static_cast<float>(std::max(own.ambiguity, own.slipped / 2)) * (1 - rate);
+        rate += ambiguity * (1 - rate);
     }
 }
 
+/// Ratios of noise levels, as geometric means over the antennas.
+struct noise_ratios {
+    double data = 1;    ///< over what the anchors held
+    double anchors = 1; ///< over the empty bins
+    double sources = 1; ///< with them, over without
+};
+
+noise_ratios compare_noise(const link_estimator& link)
+{
+    const link_frame frame = link.frame();
+    const link_state& state = link.state();
+    noise_ratios sums{ 0, 0, 0 };
+    double count = 0;
+    for (int antenna = 0; antenna < frame.plan.antennas; ++antenna) {
+        const double own = state.noise.variances[antenna];
+        if (own == 0)
+            continue;
+        const double scale = state.antennas.scales[antenna];
+        const double floor = frame.grid.noise_floor[antenna] * scale * scale;
+        sums.data += std::log(own / state.noise.at_anchors[antenna]);
+        sums.anchors +=
+            floor > 0
+                ? std::log(state.noise.at_anchors[antenna] / std::max<double>(floor, least_noise))
+                : 0;
+        sums.sources += std::log(state.noise.total(antenna) / own);
+        ++count;
+    }
+    double rows = 0;
+    double data_rows = 0;
+    for (int row = 0; row < frame.plan.num_rows(); ++row)
+        if (frame.outline.rows[row].has_data) {
+            rows += state.noise.rows[row];
+            ++data_rows;
+        }
+    count = std::max(count, 1.0);
+    return { std::exp(sums.data / count) * rows / data_rows,
+             std::exp(sums.anchors / count),
+             std::exp(sums.sources / count) };
+}
+
 /// Names the likeliest cause of the worst user's errors.
-void explain_errors(const system_builder& stages,
-                    double clipped,
-                    float unheard,
-                    frame_report& report)
+void explain_errors(const link_estimator& link, const noise_ratios& noise, frame_report& report)
 {
     int worst = -1;
     for (int user = 0; user < static_cast<int>(report.valid.size()); ++user)
         if (report.valid[user] != 0 &&
             (worst < 0 || report.estimated_ser[user] > report.estimated_ser[worst]))
             worst = user;
+    const float unheard = 1 - static_cast<float>(link.lanes().heard_positions()) /
+                                  static_cast<float>(link.lanes().num_positions());
     const float rate = worst < 0 ? 0 : report.estimated_ser[worst] - unheard;
     if (rate < notable_misfit || !report.notes.empty())
         return;
-    const link_model& link = stages.link();
-    const frame_beliefs& beliefs = stages.tracker().beliefs();
-    const double rise = link.noise_rise();
-    const double distortion = report.distortion[worst];
-    const bool distorted =
-        distortion > beliefs.seen_var[beliefs.index(beliefs.tones / 2, 0, worst)];
+    const link_state& state = link.state();
+    user_sample sample;
+    take_sample(link, worst, sample);
+    const bool distorted = report.distortion[worst] > sample.noise;
     const char* cause = nullptr;
-    if (link.by_user[worst].shift != 0)
-        cause = "it arrives outside the cyclic prefix of the others";
-    else if (clipped > 0)
+    if (state.gains[worst].silence > 0)
+        cause = "it falls silent within the frame";
+    else if (report.clipped_samples > 0)
         cause = "the converters clip";
-    else if (!link.is_smooth)
+    else if (noise.anchors > notable_roughness && noise.sources < notable_rise)
         cause = "its channel does not look like one: check the training symbol, the order of the "
                 "bins, and whether I and Q are swapped";
-    else if (link.noise.interference_ratio() > 1 && !distorted)
+    else if (noise.sources > notable_rise && !distorted && state.channel.users[worst].orders == 1)
         cause = "there is interference";
-    else if (stages.tracker().pilots_are_stale())
+    else if (state.channel.users[worst].orders > 1 && (noise.data > notable_rise || distorted))
         cause = "its channel is not the one that its pilot shows: it moves fast, or the slots or "
                 "antennas are mixed up";
     else if (distorted)
         cause = "its signal is distorted, or the modulation or the layout is wrong";
-    else if (rise > 2)
+    else if (noise.data > notable_rise)
         cause = "the data holds more than the pilots foretell: the channel moves, or someone else "
                 "is sending";
     if (cause != nullptr)
@@ -195,34 +261,46 @@ void explain_errors(const system_builder& stages,
 
 } // namespace
 
-void diagnose(const frame_shape& shape,
-              const system_builder& stages,
-              const float* doubt,
-              frame_report& report)
+void diagnose(const link_estimator& link, const float* doubt, frame_report& report)
 {
-    const systems& decided = stages.systems().source();
+    const link_frame frame = link.frame();
     report.notes.clear();
-    average_doubts(stages, doubt, report);
-    find_confusions(stages, report);
-    if (const link_model& link = stages.link();
-        stages.tracker().silent_users() > 0 && link.noise_rise() > 2)
+    average_doubts(link, doubt, report);
+    find_confusions(link, report);
+    const noise_ratios noise = compare_noise(link);
+    int silent = 0;
+    for (int user = 0; user < frame.plan.users; ++user) {
+        silent += link.state().channel.users[user].is_present && report.valid[user] == 0 ? 1 : 0;
+        if (report.valid[user] != 0 && link.state().gains[user].shift != 0 &&
+            report.estimated_ser[user] > notable_misfit)
+            add_note(report,
+                     "misfit",
+                     "About ",
+                     percent(report.estimated_ser[user]),
+                     "% of the symbols of user ",
+                     user,
+                     " are wrong: it arrives outside the cyclic prefix of the others, ",
+                     std::lround(frame.grid.delay[user]),
+                     " samples after their windows, where 0 to ",
+                     std::lround(frame.plan.reach),
+                     " would do.");
+    }
+    if (silent > 0 && noise.data > notable_rise)
         add_note(report,
                  "misfit",
                  "The data of ",
-                 stages.tracker().silent_users(),
+                 silent,
                  " users who sent pilots is lost in ",
-                 std::lround(10 * std::log10(link.noise_rise())),
+                 std::lround(10 * std::log10(noise.data)),
                  " dB more noise than the pilots show. Likeliest: the slots or antennas are mixed "
                  "up, or someone else is sending.");
-    const double clipped = static_cast<double>(report.clipped_samples) /
-                           (1.0 * shape.symbols * shape.fft_size * shape.antennas);
-    const auto heard = std::count_if(decided.positions.begin(),
-                                     decided.positions.end(),
-                                     [](std::int64_t at) { return at >= 0; });
-    explain_errors(stages,
-                   clipped,
-                   1 - static_cast<float>(heard) / static_cast<float>(decided.num_positions),
-                   report);
+    explain_errors(link, noise, report);
+    const auto data_rows = std::count_if(frame.outline.rows.begin(),
+                                         frame.outline.rows.end(),
+                                         [](const auto& row) { return row.has_data; });
+    const double clipped =
+        static_cast<double>(report.clipped_samples) /
+        (static_cast<double>(data_rows) * frame.plan.fft_size * frame.plan.antennas);
     if (clipped > notable_clipping)
         add_note(report,
                  "clipping",

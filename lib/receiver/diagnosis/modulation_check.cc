@@ -8,15 +8,9 @@
 namespace gr::langevin {
 namespace {
 
-constexpr std::size_t most_symbols = 256;
 /// In nats: in all, and for each symbol.
 constexpr double decisive_lead = 20;
 constexpr double least_lead_per_symbol = 0.06;
-
-struct noisy_point {
-    sample value;
-    float variance;
-};
 
 float axis_likelihood(float value, float variance, int levels, float unit)
 {
@@ -29,8 +23,14 @@ float axis_likelihood(float value, float variance, int levels, float unit)
 }
 
 /// At the distortion that suits the grid best.
-double log_likelihood(const std::vector<noisy_point>& points, const grid& shape)
+double log_likelihood(std::vector<noisy_point> points, const grid& shape)
 {
+    // Points on a line were turned to wherever they best passed for the stated ones.
+    std::complex<float> squares;
+    for (const noisy_point& point : points)
+        squares += point.value * point.value;
+    for (noisy_point& point : points)
+        point.value *= shape.imag_levels == 1 ? std::polar(1.0F, -std::arg(squares) / 2) : 1;
     const auto unit = static_cast<float>(shape.unit());
     double best = -std::numeric_limits<double>::infinity();
     for (const float distortion : { 0.001F, 0.005F, 0.015F, 0.04F, 0.1F, 0.25F }) {
@@ -49,29 +49,39 @@ double log_likelihood(const std::vector<noisy_point>& points, const grid& shape)
 
 } // namespace
 
-const char* likelier_modulation(const frame_beliefs& beliefs, int user)
+bool contradicts_moments(const std::vector<noisy_point>& points, const grid& stated)
 {
-    std::vector<noisy_point> points;
-    const std::size_t vectors = beliefs.seen.size() / beliefs.users;
-    const std::size_t step = (vectors / most_symbols) | 1;
     double power = 0;
-    double count = 0;
-    for (std::size_t vector = 0; vector < vectors; ++vector) {
-        const std::size_t at = vector * beliefs.users + user;
-        const noisy_point point{ beliefs.seen[at] / beliefs.gains[at],
-                                 beliefs.seen_var[at] / std::norm(beliefs.gains[at]) };
-        if (beliefs.known[at] != 0 || !(point.variance < 0.5F))
-            continue;
-        power += std::norm(point.value) - point.variance;
-        ++count;
-        if (vector % step == 0)
-            points.push_back(point);
+    double fourth = 0;
+    double spread = 0;
+    std::complex<double> square;
+    for (const auto& [value, noise] : points) {
+        const double own = std::norm(value);
+        power += own - noise;
+        fourth += own * own - 4 * own * noise + 2.0 * noise * noise;
+        square += value * value;
+        spread += 0.5 + 8 * noise;
     }
+    const auto count = static_cast<double>(points.size());
+    // Of an axis with L levels, the power is (L^2 - 1) / 3 and the kurtosis 1.8 - 2.4 / (L^2 - 1).
+    const double real =
+        (stated.real_levels * stated.real_levels - 1) * stated.unit() * stated.unit() / 3;
+    const double imag = 1 - real;
+    const double expected =
+        1.8 * (real * real + imag * imag) + 2 * real * imag - 0.8 * stated.unit() * stated.unit();
+    const double kurtosis = fourth * count / (power * power);
+    return power > 0 && (std::pow((kurtosis - expected) * count, 2) > decisive_lead / 2 * spread ||
+                         std::abs(std::abs(square) / power - std::abs(real - imag)) > 0.5);
+}
+
+const char* likelier_modulation(std::vector<noisy_point> points, const grid& stated)
+{
+    double power = 0;
+    for (const auto& [value, noise] : points)
+        power += std::norm(value) - noise;
     if (!(power > 0))
         return nullptr;
-
-    const grid& stated = beliefs.alphabets[user].shape;
-    const auto scale = static_cast<float>(count / power);
+    const auto scale = static_cast<float>(static_cast<double>(points.size()) / power);
     for (noisy_point& point : points)
         point = { point.value * std::sqrt(scale), point.variance * scale };
     double best =

@@ -83,7 +83,9 @@ public:
     {
         frame_samples samples{ &d_shape, data, type, nullptr };
         d_idle.measure(samples, interference);
-        d_timing.measure(samples, interference.rank() > 0 ? d_idle.cleaned(samples, interference) : samples);
+        grid.is_quiet = d_idle.has_samples() && interference.rank() == 0;
+        d_timing.measure(samples,
+                         interference.rank() > 0 ? d_idle.cleaned(samples, interference) : samples);
         grid.undone_offset = unless_harmless(shared_offset(), d_shape.fft_size);
         fill_rotation(grid.undone_offset, 1, d_rotation);
         fill_rotation(grid.undone_offset, samples.unit(), d_scaled_rotation);
@@ -100,15 +102,6 @@ public:
                 find_clips(samples, d_timing.windows(), d_rotation, work.scratch, grid);
         });
         write_measurements(grid);
-    }
-
-    void process(const void* data, sample_type type, resource_grid& grid)
-    {
-        if (!d_grid)
-            d_grid.emplace(d_shape.plan);
-        process(data, type, *d_grid);
-        grid.fill(d_shape, *d_grid);
-        grid.interference = interference;
     }
 
     array_noise interference;
@@ -170,7 +163,9 @@ private:
             offsets += each.cycles / (each.variance + good);
             weights += 1 / (each.variance + good);
         }
-        return weights > 0 ? carrier{ offsets / weights, std::max(1 / weights - good, 0.0), 0 }.trusted() : 0;
+        return weights > 0
+                   ? carrier{ offsets / weights, std::max(1 / weights - good, 0.0), 0 }.trusted()
+                   : 0;
     }
 
     /// Transforms the windows in the work space, and writes their tones, times its response.
@@ -223,12 +218,10 @@ private:
         // The repeats are averaged as they would be at the pilot's middle.
         for (int repeat = 0; repeat < layout.pilot_repeats; ++repeat) {
             const double time = (repeat - 0.5 * (layout.pilot_repeats - 1)) * layout.pilot_stride;
-            work.weights[repeat] =
-                samples.unit() *
-                sample(std::polar(1.0 / layout.pilot_repeats, -two_pi * cycles * time));
+            work.weights[repeat] = samples.unit() * sample(std::polar(1.0 / layout.pilot_repeats,
+                                                                      -two_pi * cycles * time));
         }
-        fill_rotation(
-            unless_harmless(cycles, size), 1, work.rotation);
+        fill_rotation(unless_harmless(cycles, size), 1, work.rotation);
         const int shift = d_timing.shift_of(turn);
         d_shape.delay_response(shift, work.response);
         const auto start = [&](int antenna) {
@@ -344,7 +337,6 @@ private:
     std::vector<float> d_empty_power;                ///< [row][R]
     std::vector<sample> d_rotation;
     std::vector<sample> d_scaled_rotation; ///< for the samples as they are stored
-    std::optional<received_grid> d_grid;
 };
 
 demodulator::demodulator(const frame_shape& shape, thread_pool& pool)
@@ -355,13 +347,6 @@ demodulator::demodulator(const frame_shape& shape, thread_pool& pool)
 demodulator::~demodulator() = default;
 
 void demodulator::process(const void* samples, sample_type type, received_grid& grid)
-{
-    d_impl->process(samples, type, grid);
-}
-
-const array_noise& demodulator::interference() const { return d_impl->interference; }
-
-void demodulator::process(const void* samples, sample_type type, resource_grid& grid)
 {
     d_impl->process(samples, type, grid);
 }

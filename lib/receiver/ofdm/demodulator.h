@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "receiver/ofdm/resource_grid.h"
+#include "receiver/frame_shape.h"
 #include "receiver/received_grid.h"
 #include "support/thread_pool.h"
 
@@ -19,10 +19,6 @@ public:
     ~demodulator();
 
     void process(const void* samples, sample_type type, received_grid& grid);
-    /// What the last frame's idle samples held, in the grid's units. It counts only with sources.
-    const array_noise& interference() const;
-
-    void process(const void* samples, sample_type type, resource_grid& grid);
 
 private:
     class impl;

@@ -57,7 +57,7 @@ int packet_stage::decode_decisions(const detected_frame& detected,
     return d_loop.decode(d_llr.data(), present);
 }
 
-void packet_stage::sharpen(system_builder& stages)
+void packet_stage::sharpen(link_estimator& link, const deadline& until)
 {
     const code_blocks& blocks = d_loop.blocks();
     d_points.resize(blocks.labels().size());
@@ -66,23 +66,28 @@ void packet_stage::sharpen(system_builder& stages)
             d_points[at] = own.points()[blocks.labels()[at]];
             ++at;
         }
-    stages.learn(d_points.data(), blocks.known().data(), d_refinements);
+    link.learn(d_points.data(), blocks.known().data(), d_refinements, until);
 }
 
-void packet_stage::decode(system_builder& stages,
+bool packet_stage::decode(link_estimator& link,
                           const detected_frame& detected,
-                          const packet_outputs& output)
+                          const packet_outputs& output,
+                          const deadline& until)
 {
-    const std::vector<std::uint8_t>& present = stages.systems().source().present;
+    const std::vector<std::uint8_t> present = link.lanes().present();
     d_loop.start(d_vectors, detected.trajectory_steps);
     int news =
         detected.llr ? d_loop.decode(detected.llr, present) : decode_decisions(detected, present);
+    bool is_late = false;
     for (int run = 0; run < most_runs && d_feedback && !d_loop.is_done(present); ++run) {
+        is_late = until.passed();
+        if (is_late)
+            break;
         if (news > 0 && d_refinements > 0)
-            sharpen(stages);
+            sharpen(link, until.part(0.5));
         else if (run > 0)
             break;
-        news = d_loop.run(stages.systems(), detected.number).decoded;
+        news = d_loop.run(link.prepared(), detected.number).decoded;
     }
 
     const code_blocks& blocks = d_loop.blocks();
@@ -96,6 +101,7 @@ void packet_stage::decode(system_builder& stages,
                          user,
                          index,
                          output);
+    return is_late;
 }
 
 } // namespace gr::langevin

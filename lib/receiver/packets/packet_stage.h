@@ -3,7 +3,7 @@
 
 #include "coding/decoding_loop.h"
 #include "coding/packets.h"
-#include "receiver/system_builder.h"
+#include "receiver/model/link_estimator.h"
 
 namespace gr::langevin {
 
@@ -28,12 +28,15 @@ public:
                  int passes,
                  int refinements);
 
-    void
-    decode(system_builder& stages, const detected_frame& detected, const packet_outputs& output);
+    /// Returns whether the deadline ended the work.
+    bool decode(link_estimator& link,
+                const detected_frame& detected,
+                const packet_outputs& output,
+                const deadline& until);
 
 private:
     int decode_decisions(const detected_frame& detected, const std::vector<std::uint8_t>& present);
-    void sharpen(system_builder& stages);
+    void sharpen(link_estimator& link, const deadline& until);
 
     packet_format d_format;
     std::vector<constellation> d_constellations; ///< of unit energy, one each
@@ -42,7 +45,7 @@ private:
     int d_refinements;
     decoding_loop d_loop;
     std::vector<float> d_llr;
-    std::vector<sample> d_points;
+    std::vector<std::complex<float>> d_points;
 };
 
 } // namespace gr::langevin

@@ -13,7 +13,10 @@ constexpr int most_rounds = 3;
 
 } // namespace
 
-void add_advanced(const Eigen::Ref<const Eigen::ArrayXf>& values, float weight, int delay, Eigen::ArrayXf& sum)
+void add_advanced(const Eigen::Ref<const Eigen::ArrayXf>& values,
+                  float weight,
+                  int delay,
+                  Eigen::ArrayXf& sum)
 {
     const Eigen::Index size = values.size();
     const Eigen::Index wrapped = (delay % size + size) % size;

@@ -36,7 +36,10 @@ private:
 
 /// Adds `weight` times `values`, moved to `delay` places earlier. What leaves at one end enters at
 /// the other.
-void add_advanced(const Eigen::Ref<const Eigen::ArrayXf>& values, float weight, int delay, Eigen::ArrayXf& sum);
+void add_advanced(const Eigen::Ref<const Eigen::ArrayXf>& values,
+                  float weight,
+                  int delay,
+                  Eigen::ArrayXf& sum);
 
 /// The log-likelihood ratio of a signal, if the mean of `count` powers is `ratio` times the noise.
 double evidence_of(double ratio, double count);

@@ -96,7 +96,8 @@ int frame_timing::find_roughly(const frame_samples& cleaned)
     // own randomness explains.
     int near = 0;
     int best = 0;
-    const double usual = evidence.segment(self.range - self.reach, 2 * self.reach + 1).maxCoeff(&near);
+    const double usual =
+        evidence.segment(self.range - self.reach, 2 * self.reach + 1).maxCoeff(&near);
     if (evidence.maxCoeff(&best) > usual + surprise + std::sqrt(usual))
         return best - self.range;
     return usual > evidence(self.range) + surprise ? near - self.reach : 0;

@@ -18,6 +18,8 @@ public:
     /// Gives `samples` their DC offsets, and fills in `interference` in the spectra's units.
     void measure(frame_samples& samples, array_noise& interference);
 
+    bool has_samples() const { return !d_glance.empty(); }
+
     /// A copy of the pilots' slots without the interference, which would mislead the search for
     /// timing and carrier offsets. It lasts until the next call.
     frame_samples cleaned(const frame_samples& samples, const array_noise& interference);

@@ -32,12 +32,15 @@ bool delay_profile::is_clear() const
     return count > 0 && 1 + 0.1 * (powers.maxCoeff() - 1) > noise_limit(surprise / 2, count);
 }
 
-path_finder::path_finder(const frame_shape& shape, const std::vector<pilot_probe>& probes, int range)
+path_finder::path_finder(const frame_shape& shape,
+                         const std::vector<pilot_probe>& probes,
+                         int range)
     : d_users(shape.users),
       d_range(range),
       d_reach(static_cast<int>(shape.plan.reach)),
       d_ghost_range(std::min(2 * range, most_ghost_values / (d_users * d_users))),
-      // A grid's known values may repeat beyond its probes, and then a ghost is as strong as a path.
+      // A grid's known values may repeat beyond its probes, and then a ghost is as strong as a
+      // path.
       d_stray_weight(shape.is_grid() ? 0.8 : 1),
       d_ghosts(std::size_t{ 1 } * d_users * d_users),
       d_senders(d_users),
@@ -135,7 +138,8 @@ void path_finder::list_candidates(int user, const delay_profile& profile, int ex
             double amplitude = std::sqrt(found.power);
             for (const int sender : d_senders[user])
                 if (sender != user)
-                    amplitude -= std::sqrt(ghost_of(d_likeliest[sender], user, delay) / ghost_margin);
+                    amplitude -=
+                        std::sqrt(ghost_of(d_likeliest[sender], user, delay) / ghost_margin);
             rank = d_stray_weight * std::pow(std::max(amplitude, 0.0), 2) -
                    surprise * profile.unit / (profile.count * (1 - 1 / power));
         }
@@ -149,7 +153,9 @@ const std::vector<path>& path_finder::find(const std::vector<delay_profile>& pro
     for (int user = 0; user < d_users; ++user) {
         int lag = 0;
         const float power = profiles[user].powers.segment(first, d_reach + 1).maxCoeff(&lag);
-        d_likeliest[user] = { user, first + lag - d_range, std::max(power - 1, 0.0F) * profiles[user].unit };
+        d_likeliest[user] = { user,
+                              first + lag - d_range,
+                              std::max(power - 1, 0.0F) * profiles[user].unit };
     }
     d_candidates.clear();
     for (int user = 0; user < d_users; ++user) {

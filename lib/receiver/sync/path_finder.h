@@ -48,7 +48,8 @@ private:
         double margin; ///< the power that it has beyond what noise can give
     };
 
-    void measure_ghosts(const frame_shape& shape, const pilot_probe& probe, wave_correlator& slider);
+    void
+    measure_ghosts(const frame_shape& shape, const pilot_probe& probe, wave_correlator& slider);
     /// The most that the path adds to a user's power at a delay.
     double ghost_of(const path& cause, int user, int delay) const;
     void list_candidates(int user, const delay_profile& profile, int expected);

@@ -20,7 +20,9 @@ int known_count(const frame_plan& plan, int row)
     int count = 0;
     for (int tone = 0; tone < plan.tones(); ++tone) {
         const kernels::complex_lanes* known = plan.known.row(tone / lane_count, row);
-        const auto sends = [&](const auto& user) { return user.get(tone % lane_count) != sample(); };
+        const auto sends = [&](const auto& user) {
+            return user.get(tone % lane_count) != sample();
+        };
         count += std::any_of(known, known + plan.users, sends) ? 1 : 0;
     }
     return count;
@@ -185,8 +187,9 @@ void wave_correlator::load(const Eigen::Ref<const Eigen::MatrixXcf>& signals, do
     d_signals = static_cast<int>(signals.cols());
     kernels::lane_pointers<const float> sources;
     for (int lane = 0; lane < lane_count; ++lane)
-        sources[lane] =
-            reinterpret_cast<const float*>(&signals.coeffRef(Eigen::Index{ lane % d_pieces } * d_piece_lags, std::min(lane / d_pieces, d_signals - 1)));
+        sources[lane] = reinterpret_cast<const float*>(
+            &signals.coeffRef(Eigen::Index{ lane % d_pieces } * d_piece_lags,
+                              std::min(lane / d_pieces, d_signals - 1)));
     d_spectra.resize(d_transform.size());
     kernels::gather(sources, { d_piece_span, {}, d_rotation.data() }, d_spectra.data());
     std::fill(d_spectra.begin() + d_piece_span, d_spectra.end(), kernels::complex_lanes{});

@@ -21,7 +21,8 @@ constexpr double significant_rise = 5.5;
 
 } // namespace
 
-prefix_meter::prefix_meter(const frame_shape& shape) : d_shape(shape), d_period(shape.fft_size + shape.layout.cp_len)
+prefix_meter::prefix_meter(const frame_shape& shape)
+    : d_shape(shape), d_period(shape.fft_size + shape.layout.cp_len)
 {
     const auto& all = shape.is_grid() ? shape.layout.known_symbols : shape.layout.symbols;
     const int fewest = shape.is_grid() ? fewest_grid_symbols : fewest_symbols;

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._constellation import Modulation
 from .._detect import Detector, Statistics
 from .._load import load_radio
-from .._settings import PYTHON_METHODS, make_settings
+from .._settings import PYTHON_METHODS, checked_deadline, make_settings
 from ..coding import PacketFormat, Packets
 from ._layout import FrameLayout, check_layout
 
@@ -71,6 +72,7 @@ class DetectedFrame:
         clipped_samples: Samples of the data symbols that were at the converters' limit.
         statistics: The detector's counts.
         packets: The users' packets, if the receiver was given their format.
+        cut_short: The deadline ended the work; the answer is the best so far.
 
     The others are those of `ReceivedFrame`.
     """
@@ -93,13 +95,15 @@ class DetectedFrame:
     timing: NDArray[np.float32]
     delay: NDArray[np.float32]
     refinements: int
+    cut_short: bool = False
 
 
 class Receiver:
     """From samples to decisions, one frame at a time. `options` are those of `Detector`.
 
     A frame is complex [slot, antenna, sample], or int16 with a last axis of I and Q. A frame of
-    one slot may leave out the first axis.
+    one slot may leave out the first axis. `deadline` is the seconds that `detect` may take; every
+    frame gets a first answer, however long that takes.
     """
 
     def __init__(
@@ -112,12 +116,15 @@ class Receiver:
         threads: int = 0,
         packets: PacketFormat | None = None,
         passes: int = 8,
+        deadline: float | None = None,
         **options: Any,
     ) -> None:
         users = check_layout(layout).num_users
         settings = make_settings(
             num_antennas, users, modulation=modulation, threads=threads, **options
         )
+        self._deadline = checked_deadline(deadline)
+        self._clock: Callable[[], float] | None = None  # the system's
         self._in_python = None
         if settings.method in PYTHON_METHODS:
             if packets is not None:
@@ -136,7 +143,7 @@ class Receiver:
         """Decide every user's symbols; with `soft`, give LLRs too."""
         frame = self._as_frame(samples)
         with self._lock:
-            found = self._bound.detect(frame, bool(soft))
+            found = self._bound.detect(frame, bool(soft), self._deadline, self._clock)
         counts = found["statistics"]
         found["statistics"] = Statistics(*(getattr(counts, f.name) for f in fields(Statistics)))
         found["packets"] = found["packets"] and Packets(*found["packets"])

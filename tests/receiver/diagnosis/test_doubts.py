@@ -14,7 +14,7 @@ from gnuradio.langevin.receiver import Receiver
         {"noise": 0.6},
         {"noise": 0.3, "doppler": 6e-6},
         {"noise": 0.25, "saturation": 1.4},
-        {"noise": 0.25, "clip": 2.0},
+        {"noise": 0.3, "clip": 2.0},
         {"noise": 0.25, "jammer": 5},
         {"noise": 0.08, "modulation": "64qam"},
         {"noise": 1.5, "antennas": 64},
