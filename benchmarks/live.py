@@ -96,7 +96,7 @@ def fade(link: Link, good: float) -> None:
     memory, totals = [megabytes for _, _, megabytes in watch.frames.values()], block.totals()
     print(
         f"a fade of {FADE_SECONDS} s: {max(late.values()) - usual:.1f} frames more latency, "
-        f"{max(memory) - memory[faded.start // 2]:.1f} MB more, "
+        f"{max(memory) - memory[faded.start // 2]:.1f} MB more, {totals['cut_short']} cut short, "
         f"{totals['skipped']} skipped, good frame number {first - faded.stop + 1} decodes"
     )
 

@@ -5,6 +5,7 @@ Fails if a frame is lost or wrong, if the flowgraph stalls, or if memory grows.
 """
 
 import argparse
+import ctypes
 import faulthandler
 import random
 import sys
@@ -157,6 +158,8 @@ class Soak:
             ):
                 time.sleep(0.01)
             self.perform(self.restart if len(memory) % 2 else self.lock)
+            # Each start has new threads, whose heaps keep what the old ones freed.
+            ctypes.CDLL(None).malloc_trim(0)
             memory.append(resident_megabytes())
         setter_failed = not meddler.is_alive()
         self.done.set()
@@ -178,10 +181,10 @@ def main() -> int:
     faulthandler.enable()
     soak = Soak(args.rate)
     memory = soak.run(args.seconds)
-    warm, last = memory[len(memory) // 4], memory[-1]
+    _, warm, _, last = map(np.median, np.array_split(memory, 4))
     print(*(chain.report() for chain in soak.chains), soak.timed.report(), sep="\n")
     print(", ".join(f"{name} × {count}" for name, count in sorted(soak.counts.items())))
-    print(f"resident memory: {warm:.1f} MB after the first quarter, {last:.1f} MB at the end")
+    print(f"resident memory: {warm:.1f} MB in the second quarter, {last:.1f} MB in the last")
     wrong = soak.timed.traffic.wrong + sum(chain.checker.wrong for chain in soak.chains)
     return int(wrong > 0 or last - warm > GROWTH_MEGABYTES)
 

@@ -227,7 +227,7 @@ documentation: |-
     Noise Variance: of one complex sample on one antenna. Give a number, one per antenna or an R x R covariance, or have it estimated from each frame.
     Transmitter Distortion: its power relative to the signal, for all users or one each.
     Budget per Frame: the most Langevin trajectory-steps to spend on one frame; 0 is no limit.
-    Deadline: seconds for a frame; 0 is no limit. With one, a live block that is behind skips frames, which come out as zeros with a tag "skipped".
+    Deadline: seconds for a frame, after which the best answer so far comes out; 0 is no limit. With one, a live block that is behind skips frames, which come out as zeros with a tag "skipped".
     U-Langevin Model: empty for the shipped one (64 antennas, 32 users, 16-QAM).
     Items Together: so many items are waited for and detected as one frame. It makes small items as fast as large ones wherever the channel repeats.
     Threads: 0 is all cores. Results do not depend on it.

@@ -133,6 +133,7 @@ public:
         const std::lock_guard lock(d_state_mutex);
         pmt::pmt_t totals = describe_totals();
         put(totals, "frames", pmt::from_long(d_frames));
+        put(totals, "cut_short", pmt::from_long(d_cut_short));
         put(totals, "skipped", pmt::from_long(d_skipped));
         put(totals, "rejected", pmt::from_long(d_rejected));
         put(totals, "rebuilds", pmt::from_long(d_rebuilds));
@@ -219,6 +220,7 @@ protected:
     /// Records the frame as lost, after `detect` has thrown.
     virtual void give_up() = 0;
     virtual int items_at_once() const = 0;
+    virtual const statistics& frame_counts() const = 0;
     virtual pmt::pmt_t describe_frame() = 0;
     /// These two are called under one lock.
     virtual void add_frame_to_totals() = 0;
@@ -373,6 +375,7 @@ private:
             const std::lock_guard lock(d_state_mutex);
             add_frame_to_totals();
             d_frames++;
+            d_cut_short += frame_counts().cut_short ? 1 : 0;
         }
         const std::int64_t gap = std::exchange(d_gap, 0);
         if (statistics_wanted()) {
@@ -404,6 +407,7 @@ private:
     mutable std::mutex d_state_mutex; ///< Held only for a moment; guards the rest.
     std::shared_ptr<const configured<Core>> d_configuration;
     std::int64_t d_frames = 0;
+    std::int64_t d_cut_short = 0;
     std::int64_t d_skipped = 0;
     std::int64_t d_rejected = 0;
     std::int64_t d_rebuilds = 0;

@@ -109,6 +109,7 @@ private:
     {
         frame input = d_shape;
         input.number = items.number;
+        input.deadline = setup.options.deadline;
         if (items.count > 1)
             (repeats(items.inputs, static_cast<int>(items.index) + 1) ? input.num_symbols
                                                                       : input.num_channels) *=
@@ -136,6 +137,7 @@ private:
     }
 
     int items_at_once() const override { return d_together; }
+    const statistics& frame_counts() const override { return d_counts; }
     void add_frame_to_totals() override { accumulate(d_totals, d_counts); }
     pmt::pmt_t describe_frame() override { return statistics_message(d_counts); }
     pmt::pmt_t describe_totals() const override { return statistics_message(d_totals); }

@@ -17,6 +17,7 @@ pmt::pmt_t statistics_message(const statistics& counts)
 {
     pmt::pmt_t message = pmt::make_dict();
     put(message, "noise_var", pmt::from_double(counts.noise_var));
+    put(message, "cut_short", pmt::from_bool(counts.cut_short));
     for (const auto& [name, field] : counters)
         put(message, name, pmt::from_long(counts.*field));
     return message;

@@ -274,6 +274,7 @@ private:
     }
 
     int items_at_once() const override { return d_in_flight; }
+    const statistics& frame_counts() const override { return d_report.counts; }
 
     void add_frame_to_totals() override
     {

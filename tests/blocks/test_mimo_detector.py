@@ -252,6 +252,17 @@ def test_budget_limits_the_work_and_drops_no_frame(run):
     assert 0 < steps[3000] <= 6 * 3000 < steps[0]
 
 
+def test_a_deadline_cuts_frames_short_and_drops_none(run):
+    data = draw(snr_db=14, antennas=12, users=12)
+    block = langevin.mimo_detector(12, 12, K, S, noise_var=data.noise_var, deadline=1e-9)
+    tags = [tag(2, "settings", {"deadline": 3600}), tag(4, "settings", {"deadline": None})]
+    (hurried,) = run(block, data, tags=tags)
+    (calm,) = run(langevin.mimo_detector(12, 12, K, S, noise_var=data.noise_var), data)
+    assert [block.totals()[key] for key in ("frames", "cut_short", "rebuilds")] == [6, 2, 0]
+    np.testing.assert_array_equal(hurried[2:], calm[2:])
+    assert (hurried[:2] == data.labels[:2]).mean() > 0.3
+
+
 def test_screening_stays_off_across_presets(run):
     block = langevin.mimo_detector(R, U, K, S, screening=False)
     block.set_preset("accurate")

@@ -72,6 +72,7 @@ def test_a_live_block_that_is_behind_skips_whole_frames(rng, capfd, kind, thrott
     reports = [pmt.to_python(store.get_message(n)) for n in range(done - len(gaps))]
     steps = np.diff([-1, *(each["frame"] for each in reports)])
     assert [each["skipped"] for each in reports] == list(steps - 1)
+    assert sum(each["cut_short"] for each in reports) == totals["cut_short"]
     assert 1 <= "".join(capfd.readouterr()).count("frames skipped so far") < len(gaps)
 
 
