@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The setters and getters that `mimo_detector` and `uplink_receiver` share."""
 
-import numbers
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +9,7 @@ import pmt
 
 from ._constellation import Modulation, modulation_of
 from ._schedule import Schedule
-from ._settings import PRESETS, PYTHON_METHODS, make_settings
+from ._settings import PRESETS, PYTHON_METHODS, checked_deadline, make_settings
 from .learning import shipped_model
 
 
@@ -81,9 +80,7 @@ class DetectingBlock:
 
     def set_deadline(self, deadline: float | None) -> None:
         """Seconds for a frame, or None. With one, a live block that is behind skips frames."""
-        if not isinstance(deadline, numbers.Real | None):
-            raise TypeError(f"deadline must be a number of seconds or None, not {deadline!r}")
-        self._set_deadline(deadline or 0)
+        self._set_deadline(checked_deadline(deadline or None))  # Companion says 0 for none.
 
     def set_live(self, live: bool | None) -> None:
         """With None, the block is live if a radio or a throttle is upstream."""

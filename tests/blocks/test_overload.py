@@ -91,6 +91,8 @@ def test_other_blocks_skip_nothing(run_flowgraph, rng, kind, throttled, options)
     run_flowgraph(top)
     np.testing.assert_array_equal(sink.data(), labels.ravel())
     assert (block.totals()["skipped"], block.totals()["frames"]) == (0, FRAMES)
+    if kind == "receiver":
+        assert block.totals()["cut_short"] == FRAMES * (options.get("deadline") == 1e-9)
 
 
 def test_frames_in_flight_give_what_one_thread_gives(run_flowgraph, rng):
