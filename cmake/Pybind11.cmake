@@ -11,6 +11,13 @@ if(NOT LANGEVIN_RADIO)
 endif()
 
 # Our blocks derive from GNU Radio's Python classes, which only its own pybind11 knows.
+# conda-forge also renames pybind11's shared state, by definitions in GNU Radio's own macros.
+if(EXISTS "${Gnuradio_DIR}/GrPybind.cmake")
+    file(READ "${Gnuradio_DIR}/GrPybind.cmake" macros)
+    string(REGEX MATCHALL "PYBIND11_(COMPILER_TYPE|STDLIB|BUILD_ABI)=\"[^\"]*\"" names "${macros}")
+    add_compile_definitions(${names})
+endif()
+
 find_program(GNURADIO_CONFIG_INFO gnuradio-config-info
     HINTS "${Gnuradio_DIR}/../../../bin" "${Gnuradio_DIR}/../../../../bin")
 execute_process(COMMAND "${GNURADIO_CONFIG_INFO}" --pybind OUTPUT_VARIABLE reply ERROR_QUIET)
