@@ -123,7 +123,7 @@ class Detector:
         return Result(
             shaped(symbols),
             shaped(indices),
-            shaped(llr) if soft else None,
+            None if llr is None else shaped(llr),
             shaped(valid),
             Statistics(*(getattr(counts, field.name) for field in fields(Statistics))),
         )

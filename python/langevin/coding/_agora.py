@@ -50,7 +50,7 @@ def scheme_of(mcs: Mcs, version: str) -> tuple[int, float]:
     return _SCHEMES[index]
 
 
-def code_of(subcarriers: int, bits: int, rate: float, base_graph: int) -> Any:
+def code_of(subcarriers: int, bits: int, rate: float, base_graph: int) -> _native.ldpc_code:
     columns = 22 if base_graph == 1 else 10
     budget = int(subcarriers * rate * bits)
     sizes = filter(_native.is_lifting_size, range(_LARGEST_LIFTING + 1))

@@ -5,7 +5,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,7 +33,7 @@ class PacketFormat:
     every `stride` of them.
     """
 
-    def __init__(self, bound: Any) -> None:
+    def __init__(self, bound: _native.packet_format) -> None:
         self._bound = bound
 
     def __repr__(self) -> str:
