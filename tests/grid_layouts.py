@@ -2,7 +2,14 @@
 """The pilot patterns of 802.11n, LTE and broadcasting, as arguments of `FrameLayout.from_grid`."""
 
 import numpy as np
+from gnuradio.langevin._load import load_radio
 from gnuradio.langevin.receiver import FrameLayout
+
+
+def demodulate(layout, samples, threads=1):
+    front = load_radio().front_end(layout, samples.shape[1], threads)
+    front.process(np.ascontiguousarray(samples))
+    return front.plan(), front.grid()
 
 
 def _start(users, training, symbols, size):
@@ -41,6 +48,15 @@ def scattered(users=2, size=64, symbols=16):
     for user in range(users):
         known[user] = (turn == 4 * user) * training
     return known, data & (turn % 4 != 0)
+
+
+def turns(count=6):
+    """Each pair of users trains twice. A frame that is one symbol late looks almost the same."""
+    pair, data = shifts()
+    known = np.zeros((2 * count, 2 * count + 12, 64), complex)
+    for turn in range(count):
+        known[2 * turn : 2 * turn + 2, turn : 2 * count : count] = pair[:, :2]
+    return known, np.pad(data[2:], ((2 * count, 0), (0, 0)))
 
 
 GRIDS = {

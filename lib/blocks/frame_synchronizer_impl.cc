@@ -22,11 +22,11 @@ namespace gr::langevin {
 
 namespace {
 
-/// Samples from a frame's start to its last FFT window of data.
+/// Samples from a frame's start to its last symbol's FFT window.
 std::int64_t last_window(const frame_shape& shape)
 {
     const auto& times = shape.layout.slot_times;
-    return shape.time_of(shape.layout.symbols.back()) -
+    return shape.time_of(shape.pattern.symbols().back().where) -
            *std::min_element(times.begin(), times.end());
 }
 

@@ -9,6 +9,7 @@ import pytest
 from air_link import Link, gaussian
 from gnuradio import blocks, gr
 from gnuradio.langevin import receiver
+from grid_layouts import GRIDS, cover, scattered, shifts, turns
 
 slotted = receiver.FrameLayout.slotted
 SOUNDER = slotted("BGGPPPUGGG")
@@ -180,12 +181,50 @@ def test_users_may_have_carrier_offsets_of_their_own(find):
     np.testing.assert_allclose(find(SOUNDER, link.streams()).starts, due(SOUNDER, 3), atol=2)
 
 
-def test_a_loud_burst_after_a_frame_does_not_pull_it(find, rng):
-    layout = slotted("PPU", prefix=24, postfix=24, slot_len=448, comb=2)
-    streams = on_air(layout, 9, 3)
+@pytest.mark.parametrize("antennas", [1, 9])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        slotted("PPU", prefix=24, postfix=24, slot_len=448, comb=2),
+        slotted("PPU"),
+        receiver.FrameLayout.burst(2, 10),
+        GRIDS["cover"],
+    ],
+)
+def test_a_loud_burst_after_a_frame_is_no_frame(find, rng, layout, antennas):
+    streams = Link(layout, antennas, frames=3).streams()
     streams[:, layout.frame_len : 2 * layout.frame_len] = 20 * gaussian(rng, layout.frame_len)
-    starts = find(layout, streams).starts
-    assert (starts[0], starts[-1]) == (0, 2 * layout.frame_len)
+    np.testing.assert_allclose(find(layout, streams).starts, due(layout, 3)[::2], atol=2)
+
+
+MORE_GRIDS = {
+    **GRIDS,
+    "no idle samples": receiver.FrameLayout.from_grid(*cover(), guard=0),
+    "no prefix": receiver.FrameLayout.from_grid(*cover(), cp_len=0),
+    "sparse": receiver.FrameLayout.from_grid(*scattered(8, symbols=64)),
+    "wide": receiver.FrameLayout.from_grid(*shifts(range(0, 512, 64), 512), cp_len=36),
+    "turns": receiver.FrameLayout.from_grid(*turns()),
+}
+
+
+@pytest.mark.parametrize("antennas, noise, cycles", [(1, 0.01, 0), (5, 0, 0.3), (6, 1, -0.2)])
+@pytest.mark.parametrize("name", MORE_GRIDS)
+def test_every_frame_of_a_grid_is_found(find, name, antennas, noise, cycles):
+    layout = MORE_GRIDS[name]
+    offset = cycles / layout.tones.fft_size * (layout.cp_len > 0)
+    streams = Link(layout, antennas, frames=5, noise=noise, carrier_offset=offset).streams()
+    starts = find(layout, streams[:, 700:]).starts
+    np.testing.assert_allclose(starts, due(layout, 5)[1:] - 700, atol=2)
+
+
+@pytest.mark.parametrize("name", ["cover", "scattered"])
+@pytest.mark.parametrize("kind", ["tone", "wideband", "bursts"])
+def test_a_grid_is_told_from_interference(find, rng, kind, name):
+    layout = GRIDS[name]
+    streams = Link(layout, 6, frames=20).streams()
+    streams[:, 3 * layout.frame_len :] = 0.1 * gaussian(rng, 6, 17 * layout.frame_len)
+    streams += (0.3 if kind == "bursts" else 10) * interference(rng, kind, *streams.shape)
+    np.testing.assert_allclose(find(layout, streams).starts, due(layout, 3), atol=2)
 
 
 def test_wild_samples_hide_no_frame(find):
@@ -293,9 +332,10 @@ def test_it_can_be_connected_to_a_running_source():
     top.stop()
     top.wait()
     np.testing.assert_array_equal(np.diff(tagged(sink, "frame_start")), [SOUNDER.frame_len] * 5)
-    # The block may have joined the stream within the first frame's lead-in.
-    frames = np.reshape(sink.data(), (6, -1))[1:]
-    np.testing.assert_array_equal(frames[2:], frames[:-2])
+    # If the block joined the stream within the first frame's lead-in, that much is blank.
+    frames, missed = np.reshape(sink.data(), (6, -1)), max(0, -tagged(sink, "frame_start")[0])
+    np.testing.assert_array_equal(frames[0], frames[2] * (np.arange(frames.shape[1]) >= missed))
+    np.testing.assert_array_equal(frames[3:], frames[1:-2])
 
 
 def test_bad_arguments_are_named():

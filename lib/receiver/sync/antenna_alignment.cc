@@ -29,6 +29,13 @@ double evidence_of(double ratio, double count)
     return ratio > 1 ? count * (ratio - 1 - std::log(ratio)) : 0;
 }
 
+antenna_aligner::antenna_aligner(int lags, int reach, float stray_weight)
+    : d_reach(reach), d_preference(lags)
+{
+    for (int lag = 0; lag < lags; ++lag)
+        d_preference(lag) = std::abs(lag - lags / 2) > 2 * reach ? stray_weight : 1;
+}
+
 double antenna_aligner::fit_profile(const Eigen::ArrayXXf& powers, const std::vector<int>& delays)
 {
     d_profile.setZero(powers.rows());
@@ -87,7 +94,7 @@ void antenna_aligner::align(const Eigen::ArrayXXf& powers, double count, std::ve
     d_heard.clear();
     d_trial.clear();
     for (int antenna = 0; antenna < powers.cols(); ++antenna) {
-        const auto column = powers.col(antenna);
+        const Eigen::ArrayXf& column = d_column = powers.col(antenna) * d_preference;
         const float peak = column.maxCoeff();
         if (peak > 0)
             d_heard.push_back(antenna);

@@ -12,8 +12,9 @@ namespace gr::langevin {
 class antenna_aligner
 {
 public:
-    /// Paths are spread over about `reach` lags.
-    explicit antenna_aligner(int reach) : d_reach(reach) {}
+    /// Paths are spread over about `reach` of the lags. A peak that is further than twice that from
+    /// the middle counts only `stray_weight` times.
+    antenna_aligner(int lags, int reach, float stray_weight);
 
     /// `powers` is lag x antenna: the mean of `count` matches, each 1 on average in noise. The
     /// column of an antenna that heard nothing is 0.
@@ -26,6 +27,8 @@ private:
     bool fit_delays(const Eigen::ArrayXXf& powers, std::vector<int>& delays);
 
     int d_reach;
+    Eigen::ArrayXf d_preference; ///< [lag]
+    Eigen::ArrayXf d_column;
     double d_count = 1;
     std::vector<int> d_heard; ///< the antennas
     std::vector<int> d_peaks; ///< [antenna], the strongest lag; -1 if it may be noise

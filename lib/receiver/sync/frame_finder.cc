@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/sync/frame_finder.h"
 
+#include "receiver/sync/grid_judge.h"
 #include "receiver/sync/start_judge.h"
 #include "support/require.h"
 
@@ -13,9 +14,10 @@ namespace gr::langevin {
 namespace {
 
 constexpr std::int64_t max_held_samples = std::int64_t{ 1 } << 28;
-/// The significance that a frame needs anywhere, and where it is due.
+/// The significance that a frame needs anywhere, where it is due, and within the last one.
 constexpr double search_threshold = 6;
 constexpr double due_threshold = 4.5;
+constexpr double overlap_threshold = 9;
 /// A frame this clear spares the next ones the search. Only so many: interference may move.
 constexpr double lock_threshold = 12;
 constexpr int most_unsearched_frames = 63;
@@ -27,7 +29,6 @@ struct extent {
         const frame_layout& layout = shape.layout;
         require(!layout.frequency_domain,
                 "the synchroniser needs samples, but the layout is in the frequency domain");
-        require(!shape.is_grid(), "the synchroniser needs a layout with pilots, not a grid");
         const auto [first, last] =
             std::minmax_element(layout.slot_times.begin(), layout.slot_times.end());
         origin = *first;
@@ -39,6 +40,7 @@ struct extent {
             }
         };
         cover(layout.pilots, shape.pilot_len());
+        pilots_len = shape.is_grid() ? 0 : last_window_end - first_window + shape.pilot_prefix();
         cover(layout.known_symbols, shape.fft_size);
         cover(layout.symbols, shape.fft_size);
     }
@@ -47,7 +49,15 @@ struct extent {
     std::int64_t span = 0;
     std::int64_t first_window = 0;
     std::int64_t last_window_end = 0;
+    std::int64_t pilots_len = 0; ///< from the first one's start to the last one's end
 };
+
+std::unique_ptr<frame_judge> judge_for(const frame_shape& shape, std::int64_t origin)
+{
+    if (shape.is_grid())
+        return std::make_unique<grid_judge>(shape, origin);
+    return std::make_unique<start_judge>(shape, origin);
+}
 
 } // namespace
 
@@ -58,11 +68,11 @@ public:
         : shape(given),
           times(shape),
           period(shape.layout.frame_len),
-          judge(shape, times.origin),
-          spread(judge.scanner().spread()),
-          reach(judge.scanner().symbol_len() + spread),
+          judge(judge_for(shape, times.origin)),
+          spread(judge->spread()),
+          reach(judge->symbol_len() + spread),
           beams(shape.antennas),
-          all_turns(judge.turns()),
+          all_turns(judge->turns()),
           first_start(-period / 2)
     {
         std::iota(all_turns.begin(), all_turns.end(), 0);
@@ -87,7 +97,7 @@ public:
     /// The range includes the starts a symbol away, which a repeated pilot fits almost as well.
     std::optional<std::int64_t> verify(const sample_window& window, std::int64_t time)
     {
-        const auto found = judge.judge(beams, window, time - reach, 2 * reach + 1, witnesses);
+        const auto found = judge->judge(beams, window, time - reach, 2 * reach + 1, witnesses);
         const bool as_before =
             std::equal(found.contrasts.begin(),
                        found.contrasts.end(),
@@ -99,18 +109,27 @@ public:
         return std::nullopt;
     }
 
+    double threshold_at(std::int64_t start) const
+    {
+        if (!last_start)
+            return search_threshold;
+        if (std::abs(std::remainder(start - *last_start, period)) <= spread)
+            return due_threshold;
+        // Only lost samples bring a frame into the last one, whose data can match by chance.
+        const bool overlaps = start + times.first_window < *last_start + times.last_window_end;
+        return overlaps ? overlap_threshold : search_threshold;
+    }
+
     std::optional<std::int64_t> search(const sample_window& window)
     {
-        std::optional<start_judge::verdict> best;
+        std::optional<frame_judge::verdict> best;
         bool nulling = false;
         bool heard = false;
         const int attempts = !beams.survey(window) ? 0 : 1 + static_cast<int>(beams.interfered());
         for (int attempt = 0; attempt < attempts; ++attempt) {
             beams.aim(attempt == 1);
-            auto found = judge.judge(beams, window, first_start, period, all_turns);
-            const bool is_due =
-                last_start && std::abs(std::remainder(found.start - *last_start, period)) <= spread;
-            if (!(found.significance > (is_due ? due_threshold : search_threshold)))
+            auto found = judge->judge(beams, window, first_start, period, all_turns);
+            if (!(found.significance > threshold_at(found.start)))
                 continue;
             heard = true;
             if (found.has_data && (!best || found.score > best->score)) {
@@ -138,7 +157,7 @@ public:
     const frame_shape shape;
     const extent times;
     const std::int64_t period;
-    start_judge judge;
+    const std::unique_ptr<frame_judge> judge;
     const int spread;
     const std::int64_t reach; ///< how far from where a frame is due it is looked for
     scouts beams;
@@ -154,7 +173,7 @@ public:
 
 frame_finder::frame_finder(const frame_shape& shape) : d_impl(std::make_unique<impl>(shape))
 {
-    const int rows = shape.antennas + 4 + d_impl->judge.scanner().chords();
+    const int rows = shape.antennas + d_impl->judge->rows_held();
     require(longest_window() * rows <= max_held_samples,
             "searching frames of ",
             shape.layout.frame_len,
@@ -204,8 +223,11 @@ std::optional<std::int64_t> frame_finder::step(const sample_window& given, void*
     self.last_start = start;
     if (self.trusted_frames-- > 0)
         self.due = *start + self.period;
-    self.first_start =
-        std::max(self.first_start + 1, *start + std::min(self.times.span, self.period / 2));
+    // This frame's pilots cannot be the next one's too, whatever loud thing follows as its data.
+    const std::int64_t earliest =
+        std::max(std::min(self.times.span, self.period / 2),
+                 std::min(self.times.pilots_len, self.period - self.reach));
+    self.first_start = std::max(self.first_start + 1, *start + earliest);
     if (*start + self.times.first_window < -self.spread ||
         *start + self.times.last_window_end > window.end + self.spread)
         return std::nullopt; // The streams begin or end within it.

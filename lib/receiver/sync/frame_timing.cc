@@ -30,7 +30,7 @@ struct frame_timing::search {
         : range(shape.layout.max_offset + shape.layout.cp_len),
           reach(static_cast<int>(shape.plan.reach)),
           probes(probes_of(shape)),
-          profiles(probes, antennas, range, reach, pool),
+          profiles(probes, antennas, range, reach, stray_weight_of(shape), pool),
           paths(shape, probes, range),
           prefixes(shape)
     {
@@ -86,8 +86,10 @@ int frame_timing::find_roughly(const frame_samples& cleaned)
     Eigen::ArrayXd evidence = Eigen::ArrayXd::Zero(2 * self.range + 1);
     if (d_shape.is_grid()) {
         self.prefixes.measure(cleaned, d_antennas, d_windows, -self.range, self.range);
-        evidence = self.prefixes.evidence();
         self.profiles.measure(cleaned, { self.probes.size(), self.prefixes.offset() });
+        if (const std::vector<int>& delays = self.profiles.antenna_delays(); delays != d_windows)
+            self.prefixes.measure(cleaned, d_antennas, delays, -self.range, self.range);
+        evidence = self.prefixes.evidence();
     } else {
         self.profiles.measure(cleaned, d_carriers);
     }
@@ -128,6 +130,15 @@ void frame_timing::place_windows(const frame_samples& samples, int expected)
     const bool stays = !is_clear && first <= 0 && last >= 0;
     const int margin = stays ? 0 : (last - first + 1) / 3;
     const int window = std::clamp(0, first + margin, last - margin);
+    if (getenv("DBG")) {
+        for (auto& e : paths)
+            printf("u%d d%d p%.3g; ", e.user, e.delay, e.power);
+        printf(
+            "\n exp %d range %d %d best %d %d\n", expected, range.first, range.last, first, last);
+        for (double l : Eigen::ArrayXd(self.prefixes.leakage()))
+            printf("%.3g ", l);
+        puts("");
+    }
     for (int& each : d_windows)
         each += window;
     for (int user = 0; user < d_shape.users; ++user)

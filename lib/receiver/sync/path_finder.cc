@@ -29,7 +29,7 @@ double noise_limit(double evidence, double count)
 
 bool delay_profile::is_clear() const
 {
-    return count > 0 && 1 + 0.1 * (powers.maxCoeff() - 1) > noise_limit(surprise / 2, count);
+    return count > 0 && 1 + 0.1 * (powers.maxCoeff() - 1) > noise_limit(0.75 * surprise, count);
 }
 
 path_finder::path_finder(const frame_shape& shape,
@@ -39,9 +39,7 @@ path_finder::path_finder(const frame_shape& shape,
       d_range(range),
       d_reach(static_cast<int>(shape.plan.reach)),
       d_ghost_range(std::min(2 * range, most_ghost_values / (d_users * d_users))),
-      // A grid's known values may repeat beyond its probes, and then a ghost is as strong as a
-      // path.
-      d_stray_weight(shape.is_grid() ? 0.8 : 1),
+      d_stray_weight(stray_weight_of(shape)),
       d_ghosts(std::size_t{ 1 } * d_users * d_users),
       d_senders(d_users),
       d_likeliest(d_users),
@@ -102,10 +100,19 @@ void path_finder::add_evidence(const std::vector<delay_profile>& profiles,
             sums += static_cast<float>(profile.count) * profile.powers;
             count += profile.count;
         }
-    double sum = count * width; // beyond the range there is noise
-    for (Eigen::Index lag = lags - 1; count > 0 && lag >= 0; --lag) {
-        sum += sums(lag) - (lag + width < lags ? sums(lag + width) : count);
-        evidence(lag) += evidence_of(sum / (count * width), count * width);
+    if (count == 0)
+        return;
+    Eigen::ArrayXd before = Eigen::ArrayXd::Zero(lags + 1);
+    for (Eigen::Index lag = 0; lag < lags; ++lag)
+        before(lag + 1) = before(lag) + sums(lag) / count;
+    for (Eigen::Index lag = 0; lag + width <= lags; ++lag) {
+        // What matches by chance changes with the delay, as loud data comes within reach.
+        const Eigen::Index first = std::max<Eigen::Index>(lag - width, 0);
+        const Eigen::Index end = std::min(lag + Eigen::Index{ 2 } * width, lags);
+        const double within = before(lag + width) - before(lag);
+        const double around = (before(end) - before(first) - within) /
+                              static_cast<double>(std::max<Eigen::Index>(end - first - width, 1));
+        evidence(lag) += evidence_of(1 + within / width - around, count * width / 2);
     }
 }
 
@@ -119,7 +126,7 @@ double path_finder::ghost_of(const path& cause, int user, int delay) const
 
 void path_finder::list_candidates(int user, const delay_profile& profile, int expected)
 {
-    const double near_limit = noise_limit(surprise / 2, profile.count);
+    const double near_limit = noise_limit(0.75 * surprise, profile.count);
     const double far_limit = noise_limit(1.5 * surprise, std::min(profile.count, most_senders));
     const auto least =
         static_cast<float>(std::max(near_limit, faintest_path * profile.powers.maxCoeff()));

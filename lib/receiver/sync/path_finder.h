@@ -26,6 +26,10 @@ struct path {
     double power;
 };
 
+/// What a match far from the expected delay counts. A grid's known values may repeat beyond its
+/// probes, and then a ghost is as strong as its path.
+inline float stray_weight_of(const frame_shape& shape) { return shape.is_grid() ? 0.8F : 1; }
+
 /// Tells the users' paths from their ghosts. A waveform also matches beside its true delay: by
 /// its side lobes, a repeat or a tooth of its comb away, and where another user's resembles it.
 class path_finder

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/sync/pilot_scanner.h"
 
-#include <volk/volk.h>
+#include "receiver/sync/frame_judge.h"
 
 #include <algorithm>
 #include <cmath>
@@ -21,12 +21,11 @@ int prefix_of(const frame_shape& shape)
     return own > 0 ? own : std::min(shape.layout.cp_len, shape.fft_size);
 }
 
-int scan_size(int symbol_len)
+/// As many as fill the lanes of a transform of about three symbols.
+int block_lags_of(int symbol_len)
 {
-    int size = 512;
-    while (size < 3 * symbol_len)
-        size *= 2;
-    return size;
+    return (fourier_transform::quick_size(3 * symbol_len) - symbol_len + 1) * kernels::lane_count /
+           scouts::most_beams;
 }
 
 spectrum training_of(const frame_shape& shape, int user)
@@ -44,30 +43,14 @@ int occupied_bins(const spectrum& values)
     return static_cast<int>((powers > 1e-6F * powers.maxCoeff()).count());
 }
 
-/// The variance of a sum of `spread` successive matches with noise, over that of one.
-double variance_gain(const ArrayXcf& wave, int spread)
-{
-    double gain = spread;
-    for (int lag = 1; lag < std::min(spread, 64); ++lag) {
-        const Eigen::Index overlap = wave.size() - lag;
-        gain += 2.0 * (spread - lag) *
-                std::norm((wave.head(overlap) * wave.tail(overlap).conjugate()).sum());
-    }
-    return gain;
-}
-
 } // namespace
 
 pilot_scanner::pilot_scanner(const frame_shape& shape)
     : d_prefix_len(prefix_of(shape)),
       d_symbol_len(d_prefix_len + shape.fft_size),
-      d_size(scan_size(d_symbol_len)),
+      d_block_lags(block_lags_of(d_symbol_len)),
       d_occupancy(static_cast<double>(shape.tones.size()) / shape.fft_size),
-      d_forward(d_size),
-      d_inverse(d_size),
-      d_squares(d_size),
-      d_energies(d_size),
-      d_explained(block_lags())
+      d_slider(d_symbol_len, d_block_lags, scouts::most_beams)
 {
     std::vector<std::vector<spectrum>> chords;
     // Paths over more lags than a third of a comb's period would explain anything.
@@ -92,24 +75,16 @@ pilot_scanner::pilot_scanner(const frame_shape& shape)
 void pilot_scanner::add_chord(const std::vector<spectrum>& trainings)
 {
     const int fft_size = d_symbol_len - d_prefix_len;
-    fft::fft_complex_rev modulator(fft_size);
-    const Map<const ArrayXcf> body(modulator.get_outbuf(), fft_size);
+    fourier_transform modulator(fft_size);
     chord& added = d_chords.emplace_back();
     double gain = 0;
-    for (const spectrum& training : trainings) {
-        std::copy(training.begin(), training.end(), modulator.get_inbuf());
-        modulator.execute();
-        ArrayXcf wave(d_symbol_len);
+    for (spectrum body : trainings) {
+        modulator.inverse(body.data());
+        Eigen::VectorXcf wave(d_symbol_len);
         for (int time = 0; time < d_symbol_len; ++time)
-            wave(time) = body((time + fft_size - d_prefix_len % fft_size) % fft_size);
-        wave.matrix().stableNormalize();
+            wave(time) = body[(time + fft_size - d_prefix_len % fft_size) % fft_size];
         gain += variance_gain(wave, d_spread);
-
-        Map<ArrayXcf> input(d_forward.get_inbuf(), d_size);
-        input.setZero();
-        input.head(d_symbol_len) = wave / static_cast<float>(d_size);
-        d_forward.execute();
-        added.spectra.emplace_back(d_forward.get_outbuf(), d_forward.get_outbuf() + d_size);
+        added.patterns.push_back(d_slider.pattern_of(wave));
     }
     // Noise that fills only the users' band is the worst: each match has this mean and deviation.
     const double chance = 1 / (d_occupancy * d_symbol_len);
@@ -121,21 +96,16 @@ void pilot_scanner::match_block(const Eigen::MatrixXcf& beams,
                                 float* match,
                                 float* power)
 {
-    const int lags = block_lags();
-    d_energies.setZero();
-    d_explained.setZero();
-    for (const auto beam : beams.colwise()) {
-        std::copy_n(beam.data(), d_size, d_forward.get_inbuf());
-        volk_32fc_magnitude_squared_32f(d_squares.data(), d_forward.get_inbuf(), d_size);
-        d_energies += d_squares;
-        d_forward.execute();
-        for (const spectrum& user : wanted.spectra) {
-            volk_32fc_x2_multiply_conjugate_32fc(
-                d_inverse.get_inbuf(), d_forward.get_outbuf(), user.data(), d_size);
-            d_inverse.execute();
-            volk_32fc_magnitude_squared_32f(d_squares.data(), d_inverse.get_outbuf(), lags);
-            d_explained += d_squares.head(lags);
-        }
+    const int lags = d_block_lags;
+    d_energies.setZero(beams.rows());
+    d_explained.setZero(lags);
+    for (const auto beam : beams.colwise())
+        d_energies += beam.array().abs2();
+    d_slider.load(beams, 0);
+    for (const spectrum& user : wanted.patterns) {
+        d_slider.match(user, d_powers);
+        for (const auto beam : d_powers.colwise())
+            d_explained += beam;
     }
     // The margin exceeds what the FFT can lose to rounding, and spares silence a division by 0.
     double energy =
@@ -159,10 +129,10 @@ void pilot_scanner::scan(scouts& beams,
 {
     const int margin = d_symbol_len / 2;
     const std::int64_t lags = count + d_symbol_len;
-    d_match.resize(lags + block_lags());
+    d_match.resize(lags + d_block_lags);
     d_power.resize(d_match.size());
-    for (std::int64_t lag = 0; lag < lags; lag += block_lags())
-        match_block(beams.read(window, first - margin + lag, d_size),
+    for (std::int64_t lag = 0; lag < lags; lag += d_block_lags)
+        match_block(beams.read(window, first - margin + lag, d_slider.span()),
                     d_chords[chord],
                     &d_match[lag],
                     &d_power[lag]);

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "receiver/sync/pilot_probe.h"
 #include "receiver/sync/scouts.h"
-
-#include <gnuradio/fft/fft.h>
 
 #include <Eigen/Core>
 
@@ -50,26 +49,25 @@ public:
 
 private:
     struct chord {
-        std::vector<std::vector<sample>> spectra; ///< of each user's symbol, at the scan's size
+        std::vector<std::vector<sample>> patterns; ///< of each user's symbol
         double deviation = 0;
     };
 
     void add_chord(const std::vector<std::vector<sample>>& trainings);
     void
     match_block(const Eigen::MatrixXcf& beams, const chord& wanted, float* match, float* power);
-    int block_lags() const { return d_size - d_symbol_len + 1; }
 
     int d_prefix_len;
     int d_symbol_len;
-    int d_size;
+    int d_block_lags;
     int d_spread = 1;
     double d_occupancy; ///< the share of the band that the users fill
     std::vector<chord> d_chords;
     std::vector<int> d_chord_of_user;
 
-    fft::fft_complex_fwd d_forward;
-    fft::fft_complex_rev d_inverse;
-    Eigen::ArrayXf d_squares, d_energies, d_explained;
+    wave_correlator d_slider;
+    Eigen::ArrayXXf d_powers;
+    Eigen::ArrayXf d_energies, d_explained;
     std::vector<float> d_match, d_power;
     std::vector<double> d_sums;
 };

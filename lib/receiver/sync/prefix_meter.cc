@@ -129,7 +129,9 @@ Eigen::ArrayXd prefix_meter::leakage() const
     Eigen::ArrayXd before(excess.size() + 1);
     before(0) = 0;
     std::partial_sum(excess.begin(), excess.end(), before.begin() + 1);
-    return (before.segment(prefix, windows) - before(cleanest)).abs();
+    // A path that is just inside may be a fraction of a sample outside, so neighbours count too.
+    const Eigen::ArrayXd own = (before.segment(prefix - 1, windows + 2) - before(cleanest)).abs();
+    return 0.8 * own.segment(1, windows) + 0.1 * (own.head(windows) + own.tail(windows));
 }
 
 carrier prefix_meter::offset() const

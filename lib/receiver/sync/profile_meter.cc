@@ -40,6 +40,7 @@ profile_meter::profile_meter(const std::vector<pilot_probe>& probes,
                              const std::vector<int>& antennas,
                              int range,
                              int reach,
+                             float stray_weight,
                              thread_pool& pool)
     : d_probes(probes),
       d_antennas(antennas),
@@ -51,7 +52,7 @@ profile_meter::profile_meter(const std::vector<pilot_probe>& probes,
       d_pool(pool),
       d_work(pool.size(),
              { wave_correlator(longest_of(probes), 2 * range + 1, d_width), {}, {}, {} }),
-      d_aligner(reach),
+      d_aligner(2 * range + 1, reach, stray_weight),
       d_scans(probes.size() * d_batches),
       d_delays(antennas.size())
 {

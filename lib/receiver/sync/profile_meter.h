@@ -20,6 +20,7 @@ public:
                   const std::vector<int>& antennas,
                   int range,
                   int reach,
+                  float stray_weight,
                   thread_pool& pool);
 
     /// `carriers` has one for each probe.

@@ -3,9 +3,8 @@
 
 #include "kernels/complex_product.h"
 #include "kernels/rescale.h"
+#include "kernels/sample_rows.h"
 #include "linalg/dense.h"
-
-#include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
@@ -14,7 +13,6 @@ namespace gr::langevin {
 namespace {
 
 constexpr int most_scouts = 8;
-constexpr int most_beams = 4;
 constexpr int stretch_len = 32;
 constexpr std::int64_t most_stretches = 512;
 constexpr std::size_t fewest_quiet_stretches = 8;
@@ -65,10 +63,10 @@ void scouts::load(const sample_window& window,
         auto part = out.col(scout).segment(row + before, inside);
         const char* source = window.at(d_antennas[scout], time + before);
         if (window.type == sample_type::sc16) {
-            volk_16i_s32f_convert_32f(reinterpret_cast<float*>(part.data()),
-                                      reinterpret_cast<const std::int16_t*>(source),
-                                      32768,
-                                      2 * inside);
+            const sample unit = 1.0F / 32768;
+            kernels::add_repeats(reinterpret_cast<const std::int16_t*>(source),
+                                 { &unit, 1, 0, static_cast<int>(inside) },
+                                 part.data());
         } else {
             std::copy_n(reinterpret_cast<const sample*>(source), inside, part.data());
             tame(part.data(), inside, 1e15F);

@@ -15,6 +15,8 @@ namespace gr::langevin {
 class scouts
 {
 public:
+    static constexpr int most_beams = 4;
+
     explicit scouts(int antennas) : d_num_antennas(antennas) {}
 
     /// Takes other antennas at the next survey, as these may be dead.

@@ -11,14 +11,8 @@ namespace {
 
 constexpr std::size_t data_ends = 2;
 constexpr int most_probed_symbols = 10;
-/// All users together must be at least this loud against the loudest pilot.
-constexpr float min_data_power = 0.3F;
 /// Data that matches the training this well against the best pilot is a pilot.
 constexpr float max_data_contrast = 0.7F;
-/// The quietest stretches understate the noise.
-constexpr float noise_power = 1.15F;
-/// Beams that share their noise are trusted only with a clear pilot: it may be narrowband.
-constexpr double shared_noise_deviation = 0.05;
 
 bool all_users_send(const frame_shape& shape, std::size_t known_symbol)
 {
@@ -133,7 +127,6 @@ start_judge::power_of(const group& turn, std::int64_t first, std::int64_t count)
     return means.col(0).min(means.col(1)).max(means.col(0).max(means.col(1)).min(means.col(2)));
 }
 
-/// The contrast is flat while all paths are within the spread.
 std::int64_t start_judge::first_path(std::int64_t start, const std::vector<int>& turns) const
 {
     const int reach = d_scanner.spread() / 2;
@@ -142,9 +135,7 @@ std::int64_t start_judge::first_path(std::int64_t start, const std::vector<int>&
         Eigen::ArrayXf::Zero(std::min(start + reach + 1, d_first + d_count) - first);
     for (const int turn : turns)
         add(d_turns[turn], &profile::match, first, 1, paths);
-    const float level = (paths.minCoeff() + paths.maxCoeff()) / 2;
-    const auto path = std::find_if(paths.begin(), paths.end(), [&](float p) { return p >= level; });
-    return first + (path - paths.begin());
+    return first + first_path_in(paths);
 }
 
 void start_judge::weigh(const scouts& beams, const std::vector<int>& turns, verdict& found) const
@@ -156,13 +147,10 @@ void start_judge::weigh(const scouts& beams, const std::vector<int>& turns, verd
         const group& turn = d_turns[index];
         const float contrast = mean(turn, &profile::contrast, found.start);
         const float power = power_of(turn, found.start, 1)(0);
-        // The beams average their own noise away, but not what rises above it from one direction.
-        const double shared = beams.independent() ? std::max(0.0F, 1 - noise_power / power) : 1;
-        double variance = std::pow(d_scanner.deviation(turn.chord), 2) /
-                          static_cast<double>(turn.times.size()) *
-                          (shared * shared + (1 - shared * shared) / beams.beams());
-        if (!beams.independent())
-            variance = std::max(variance, shared_noise_deviation * shared_noise_deviation);
+        const double variance = variance_on(beams,
+                                            power,
+                                            std::pow(d_scanner.deviation(turn.chord), 2) /
+                                                static_cast<double>(turn.times.size()));
         found.significance = std::max(found.significance, contrast / std::sqrt(variance));
         found.contrasts.push_back(contrast);
         sum += contrast;

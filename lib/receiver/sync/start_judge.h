@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "receiver/sync/frame_judge.h"
 #include "receiver/sync/pilot_scanner.h"
 
 #include <cstdint>
@@ -8,33 +9,23 @@
 
 namespace gr::langevin {
 
-/// Picks the likeliest start of a frame in a range, and says how sure it is. A start is the time
-/// of the earliest slot.
-class start_judge
+/// Judges the starts of a layout with pilots, by each training symbol and by the data's power.
+class start_judge : public frame_judge
 {
 public:
-    struct verdict {
-        std::int64_t start = 0;
-        float score = 0;
-        /// Standard deviations by which the pilots stand out from noise.
-        double significance = 0;
-        bool has_data = false;
-        /// Of each turn that was asked about.
-        std::vector<float> contrasts;
-    };
-
     start_judge(const frame_shape& shape, std::int64_t origin);
 
-    /// A turn is a time at which users train. They are numbered in order.
-    int turns() const { return static_cast<int>(d_turns.size()); }
-    const pilot_scanner& scanner() const { return d_scanner; }
+    int turns() const override { return static_cast<int>(d_turns.size()); }
+    int spread() const override { return d_scanner.spread(); }
+    int symbol_len() const override { return d_scanner.symbol_len(); }
+    int rows_held() const override { return 4 + d_scanner.chords(); }
 
     /// Scans only where these turns and the ends of the data would lie.
     verdict judge(scouts& beams,
                   const sample_window& window,
                   std::int64_t first,
                   std::int64_t count,
-                  const std::vector<int>& turns);
+                  const std::vector<int>& turns) override;
 
 private:
     /// Symbols that are judged together.

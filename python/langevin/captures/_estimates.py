@@ -74,6 +74,7 @@ def _receiver(capture: Capture, modulation: str) -> Receiver:
     layout = capture.layout
     assert layout is not None
     symbols = max(1, _SYSTEMS_BYTES // (8 * layout.num_subcarriers * layout.num_users**2))
+    # A grid has no such symbols, and stays whole: its known values may lie anywhere.
     opening = replace(layout, symbols=layout.symbols[:symbols])
     return Receiver(opening, capture.num_antennas, modulation)
 

@@ -163,12 +163,14 @@ class FrameLayout:
 
     @classmethod
     def load(cls, path: PathLike) -> FrameLayout:
-        """Read what `save` wrote, or a JSON file with the arguments of `slotted`."""
+        """Read what `save` wrote, or JSON with the arguments of `slotted` or `from_grid`."""
         try:
             given = _layout_file.read(path)
             if "tones" in given:
                 centred = given["tones"].pop("centred", False)
                 given["tones"] = (TonePlan.from_centred if centred else TonePlan)(**given["tones"])
+            if "known" in given:
+                return cls.from_grid(**given)
             return cls.slotted(**given) if "schedule" in given else cls(**given)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A frame layout's JSON file: all its fields, or the arguments of `FrameLayout.slotted`."""
+"""A frame layout's JSON file: all its fields, or the arguments of `slotted` or `from_grid`."""
 
 import difflib
 import json
@@ -14,7 +14,7 @@ from .. import _json
 from .._files import PathLike, atomic_output
 from .._json import whole_number
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It added grids. Other layouts are written as 1, for older releases.
 Reader = Callable[[str, Any], Any]
 
 
@@ -56,6 +56,15 @@ def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"{name} must be true or false, not {value!r:.40}")
     return value
+
+
+def _mask(name: str, value: Any) -> np.ndarray:
+    rows = [_list(f"each of {name}", row) for row in _list(name, value)]
+    if len({len(row) for row in rows}) != 1:
+        raise ValueError(f"{name} is empty, or has rows of unequal length")
+    if not all(type(each) in (bool, int) and each in (0, 1) for row in rows for each in row):
+        raise ValueError(f"{name} must hold true and false, or 1 and 0")
+    return np.array(rows, bool)
 
 
 def schedule_of(name: str, value: Any) -> str:
@@ -100,7 +109,13 @@ _FULL: dict[str, Reader] = {
     **_REQUIRED,
     "pilot_values": partial(_complex, axes=2),
     "known_symbols": _positions,
+    "data_mask": _mask,
     **_SHARED,
+}
+_GRID: dict[str, Reader] = {
+    "known": partial(_complex, axes=3),
+    "data": _mask,
+    **dict.fromkeys(("cp_len", "guard"), whole_number),
 }
 _SLOTTED: dict[str, Reader] = {
     "schedule": schedule_of,
@@ -123,7 +138,7 @@ def _fields(
 
 
 def read(path: PathLike) -> dict[str, Any]:
-    """Checked arguments: of `slotted` if there is a "schedule", or else of the class."""
+    """Checked arguments: of `slotted` with a "schedule", of `from_grid` with "known", or else all."""
     if Path(path).exists() and not Path(path).is_file():
         raise ValueError("it is not a regular file")
     with Path(path).open("rb") as file:
@@ -136,6 +151,8 @@ def read(path: PathLike) -> dict[str, Any]:
     # With only keys of the short form, it is the schedule that was forgotten.
     if "schedule" in given or given.keys() <= _SLOTTED.keys():
         return _fields(given, _SLOTTED, ("schedule",))
+    if given.keys() & {"known", "data"}:
+        return _fields(given, _GRID, ("known", "data"))
     return _fields(given, _FULL, _REQUIRED)
 
 
@@ -156,10 +173,16 @@ def write(path: PathLike, layout: Any) -> None:
     def texts(owner: Any, keys: Collection[str]) -> dict[str, str]:
         return {key: json.dumps(_plain(getattr(owner, key)), allow_nan=False) for key in keys}
 
+    is_grid = layout.data_mask is not None
     fields = {
-        "format_version": str(FORMAT_VERSION),
-        **texts(layout, [key for key in _FULL if key != "tones"]),
+        "format_version": str(FORMAT_VERSION if is_grid else 1),
+        **texts(layout, [k for k in _FULL if k != "tones" and (is_grid or k != "data_mask")]),
         "tones": _text(texts(layout.tones, [key for key in _TONES if key != "centred"]), "  "),
     }
+    text = _text(fields) + "\n"
+    if len(text) > _json.MAX_BYTES:
+        raise ValueError(
+            f"{path}: the layout takes {len(text)} bytes, and `load` reads up to {_json.MAX_BYTES}"
+        )
     with atomic_output(path) as partial_path:
-        partial_path.write_text(_text(fields) + "\n")
+        partial_path.write_text(text)

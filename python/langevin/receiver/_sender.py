@@ -111,7 +111,7 @@ def _alone(layout: FrameLayout, user: int) -> FrameLayout:
     pilots, known = layout.pilot_values, layout.known_values
     return dataclasses.replace(
         layout,
-        pilots=[layout.pilots[user]],
+        pilots=layout.pilots[user : user + 1],
         pilot_values=None if pilots is None else np.asarray(pilots)[[user]],
         known_values=None if known is None else np.asarray(known)[:, [user]],
     )

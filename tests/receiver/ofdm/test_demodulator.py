@@ -6,15 +6,9 @@ import pytest
 from air_link import Link, gaussian, slotted
 from gnuradio.langevin._load import load_radio
 from gnuradio.langevin.receiver import FrameLayout
-from grid_layouts import GRIDS
+from grid_layouts import GRIDS, demodulate
 
 LAYOUTS = {"slots": slotted(3, 2), "burst": FrameLayout.burst(2, 7), **GRIDS}
-
-
-def demodulate(layout, samples, threads=1):
-    front = load_radio().front_end(layout, samples.shape[1], threads)
-    front.process(np.ascontiguousarray(samples))
-    return front.plan(), front.grid()
 
 
 @pytest.mark.parametrize("size", [1, 2, 8, 64, 67, 75, 80, 128, 2 * 7 * 61, 1536, 2 * 509])
