@@ -14,6 +14,7 @@ from gnuradio.langevin.captures._describe import describe_capture
 from gnuradio.langevin.captures._open import group_parts
 from gnuradio.langevin.cli.main import main
 from gnuradio.langevin.receiver import FrameLayout, Receiver
+from grid_layouts import GRIDS
 
 SCHEDULE = "BGPPUG"
 LAYOUT = FrameLayout.slotted(SCHEDULE)
@@ -36,6 +37,18 @@ def check(paths, **options):
     symbols, capture = decided(paths, **options)
     np.testing.assert_array_equal(symbols, SENT)
     assert (capture.num_antennas, capture.notes) == (4, [])
+
+
+@pytest.mark.parametrize("name", ["cover", "shifts", "scattered"])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_frames_of_a_grid_are_found(name, mirrored):
+    GRIDS[name].save("grid.json")
+    samples, _ = stream(GRIDS[name])
+    (1j * samples.conj() if mirrored else samples).T.tofile("array.fc32")
+    with open_capture("array.fc32", layout="grid.json", channels=4, modulation="16qam") as capture:
+        frames = np.concatenate([capture.read(frame)[0] for frame in capture.frames], axis=1)
+    np.testing.assert_allclose(abs(frames), abs(samples[:, 777:-300]), atol=1e-6)
+    assert abs(np.vdot(frames, samples[:, 777:-300])) > 0.99 * np.linalg.norm(frames) ** 2
 
 
 def as_int16(samples):

@@ -65,7 +65,9 @@ def test_version_2_opens():
 
 def test_only_a_grid_needs_version_2(tmp_path):
     comb_layout().save(tmp_path / "a.json")
-    saved, sample = (json.loads(p.read_text()) for p in (tmp_path / "a.json", DATA / "layout-v1.json"))
+    saved, sample = (
+        json.loads(p.read_text()) for p in (tmp_path / "a.json", DATA / "layout-v1.json")
+    )
     assert saved == sample
 
 

@@ -55,7 +55,7 @@ bool antenna_aligner::fit_delays(const Eigen::ArrayXXf& powers, std::vector<int>
 {
     const auto lags = static_cast<int>(powers.rows());
     int centre = 0;
-    d_profile.maxCoeff(&centre);
+    (d_profile * d_preference).maxCoeff(&centre);
     const int first = std::max(centre - d_reach, 0);
     const int length = std::min(centre + d_reach + 1, lags) - first;
     d_weights = static_cast<float>(d_count) * (1 - 1 / d_profile.segment(first, length).max(1));

@@ -130,15 +130,6 @@ void frame_timing::place_windows(const frame_samples& samples, int expected)
     const bool stays = !is_clear && first <= 0 && last >= 0;
     const int margin = stays ? 0 : (last - first + 1) / 3;
     const int window = std::clamp(0, first + margin, last - margin);
-    if (getenv("DBG")) {
-        for (auto& e : paths)
-            printf("u%d d%d p%.3g; ", e.user, e.delay, e.power);
-        printf(
-            "\n exp %d range %d %d best %d %d\n", expected, range.first, range.last, first, last);
-        for (double l : Eigen::ArrayXd(self.prefixes.leakage()))
-            printf("%.3g ", l);
-        puts("");
-    }
     for (int& each : d_windows)
         each += window;
     for (int user = 0; user < d_shape.users; ++user)

@@ -25,6 +25,15 @@ auto running_sums(const Values& values)
     return sums;
 }
 
+/// Whether a coherence of `count` samples has less than half of the usual one, beyond chance.
+bool falls_short(sample own, sample usual, int count)
+{
+    const float level = std::abs(usual);
+    const float lack = level - (own * std::conj(usual)).real() / level;
+    return 2 * lack > level &&
+           2 * static_cast<float>(count) * lack * lack > 25 * (1 - level * level);
+}
+
 /// What all users together send in a row, and on how many elements of it data.
 std::pair<double, int> load_of(const frame_plan& plan, int row)
 {
@@ -99,8 +108,7 @@ float grid_judge::power_of(stretch part, Eigen::Index start) const
     return powers_of({ part.time + start, part.length }, 1)(0);
 }
 
-Eigen::ArrayXcf grid_judge::prefix_coherence(const Eigen::MatrixXcf& heard,
-                                             Eigen::Index count) const
+Eigen::ArrayXcf grid_judge::prefix_coherence(const Eigen::MatrixXcf& heard) const
 {
     const int size = d_shape.fft_size;
     const int prefix = d_shape.layout.cp_len;
@@ -113,14 +121,9 @@ Eigen::ArrayXcf grid_judge::prefix_coherence(const Eigen::MatrixXcf& heard,
     const auto energy = [&](int from) {
         return d_energies.segment(from + prefix, starts) - d_energies.segment(from, starts);
     };
-    const Eigen::ArrayXcf each =
-        ((sums.segment(prefix, starts) - sums.head(starts)) /
-         (0.5 * static_cast<double>(heard.cols()) * (energy(0) + energy(size)) + 1e-3))
-            .cast<sample>();
-    Eigen::ArrayXcf total = Eigen::ArrayXcf::Zero(count);
-    for (const std::int64_t time : d_prefixes)
-        total += each.segment(d_margin + time, count);
-    return total / static_cast<float>(d_prefixes.size());
+    return ((sums.segment(prefix, starts) - sums.head(starts)) /
+            (0.5 * static_cast<double>(heard.cols()) * (energy(0) + energy(size)) + 1e-3))
+        .cast<sample>();
 }
 
 Eigen::ArrayXf grid_judge::match(const Eigen::MatrixXcf& heard,
@@ -159,7 +162,11 @@ frame_judge::verdict grid_judge::judge(scouts& beams,
         powers += beam.array().abs2() / static_cast<float>(heard.cols());
     d_energies = running_sums(powers.cast<double>());
 
-    const Eigen::ArrayXcf turning = prefix_coherence(heard, count);
+    const Eigen::ArrayXcf by_symbol = prefix_coherence(heard);
+    Eigen::ArrayXcf turning = Eigen::ArrayXcf::Zero(count);
+    for (const std::int64_t time : d_prefixes)
+        turning += by_symbol.segment(d_margin + time, count);
+    turning /= static_cast<float>(d_prefixes.size());
     const Eigen::ArrayXf coherence = turning.abs2().sqrt();
     const double looks = static_cast<double>(d_prefixes.size()) * d_shape.layout.cp_len *
                          (beams.independent() ? beams.beams() : 1);
@@ -211,9 +218,15 @@ frame_judge::verdict grid_judge::judge(scouts& beams,
     found.significance =
         std::accumulate(found.contrasts.begin(), found.contrasts.end(), 0.0) / std::sqrt(variance) +
         (has_prefixes ? prefix_credit : 0);
-    found.has_data = std::all_of(d_data_ends.begin(), d_data_ends.end(), [&](stretch end) {
-        return power_of(end, best) > min_data_power * d_data_level * loudest;
-    });
+    // The remains of a frame fit a start some symbols later, but for the last symbol's prefix.
+    const bool ends_early =
+        has_prefixes && falls_short(by_symbol(d_margin + d_data_ends.back().time + best),
+                                    turning(best),
+                                    d_shape.layout.cp_len);
+    found.has_data =
+        !ends_early && std::all_of(d_data_ends.begin(), d_data_ends.end(), [&](stretch end) {
+            return power_of(end, best) > min_data_power * d_data_level * loudest;
+        });
     found.start = first + best - d_spread / 2 +
                   first_path_in(matches.segment(d_margin + best - d_spread / 2, d_spread));
     return found;

@@ -42,8 +42,8 @@ private:
     /// Per sample and beam: for so many starts, and for the one with this index.
     Eigen::ArrayXf powers_of(stretch part, Eigen::Index count) const;
     float power_of(stretch part, Eigen::Index start) const;
-    /// [start]: the mean coherence of the prefixes with their symbols' ends.
-    Eigen::ArrayXcf prefix_coherence(const Eigen::MatrixXcf& heard, Eigen::Index count) const;
+    /// [sample]: the coherence of a prefix that starts there with its symbol's end.
+    Eigen::ArrayXcf prefix_coherence(const Eigen::MatrixXcf& heard) const;
     /// The share of the energy that the turn's waveforms explain, from d_margin before the first
     /// start to as far after the last.
     Eigen::ArrayXf

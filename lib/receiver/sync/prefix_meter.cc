@@ -121,9 +121,10 @@ Eigen::ArrayXd prefix_meter::leakage() const
     Eigen::Index cleanest = 0;
     const double floor = unlike.segment(best, prefix).minCoeff(&cleanest);
     cleanest += best;
-    // What the users' own faults leave is much the same on all antennas.
-    const double count =
-        std::min(d_windows, 2.0 * static_cast<double>(d_symbols.size()) * d_shape.users);
+    // Most of the noise is that of the few faded antennas, and what the users' own faults leave is
+    // much the same on all.
+    const auto symbols = static_cast<double>(d_symbols.size());
+    const double count = std::clamp(d_windows / 4, symbols, 2 * symbols * d_shape.users);
     const Eigen::ArrayXd excess =
         (unlike - floor * std::exp(significant_rise / std::sqrt(count))).max(0);
     Eigen::ArrayXd before(excess.size() + 1);

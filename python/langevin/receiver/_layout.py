@@ -120,6 +120,10 @@ class FrameLayout:
     frequency_domain: bool = False
     data_mask: np.ndarray | None = None
 
+    def __str__(self) -> str:
+        """Companion has room for no more."""
+        return f"{self.num_users} users, {self.num_vectors} vectors"
+
     @property
     def num_users(self) -> int:
         if self.data_mask is None or self.known_values is None:

@@ -138,7 +138,7 @@ def _fields(
 
 
 def read(path: PathLike) -> dict[str, Any]:
-    """Checked arguments: of `slotted` with a "schedule", of `from_grid` with "known", or else all."""
+    """Checked arguments: of `slotted` ("schedule"), of `from_grid` ("known"), or of the class."""
     if Path(path).exists() and not Path(path).is_file():
         raise ValueError("it is not a regular file")
     with Path(path).open("rb") as file:
