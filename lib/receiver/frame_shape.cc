@@ -219,8 +219,8 @@ int frame_shape::dc_tone() const
 
 int frame_shape::shift_for(double delay) const
 {
-    const bool outside = delay < 0 || delay > guard_len();
-    return outside && std::abs(delay) <= max_slot_len ? static_cast<int>(delay) - guard_len() / 3
+    const bool outside = delay < -1 || delay > layout.cp_len + 1;
+    return outside && std::abs(delay) <= max_slot_len ? static_cast<int>(delay) - layout.cp_len / 3
                                                       : 0;
 }
 

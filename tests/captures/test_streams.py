@@ -41,14 +41,14 @@ def check(paths, **options):
 
 @pytest.mark.parametrize("name", ["cover", "shifts", "scattered"])
 @pytest.mark.parametrize("mirrored", [False, True])
-def test_the_frames_of_a_grid_are_found(name, mirrored):
+def test_a_recording_of_a_grid(name, mirrored):
     GRIDS[name].save("grid.json")
-    samples, _ = stream(GRIDS[name])
+    samples, sent = stream(GRIDS[name])
     (1j * samples.conj() if mirrored else samples).T.tofile("array.fc32")
     with open_capture("array.fc32", layout="grid.json", channels=4, modulation="16qam") as capture:
-        frames = np.concatenate([capture.read(frame)[0] for frame in capture.frames], axis=1)
-    np.testing.assert_allclose(abs(frames), abs(samples[:, 777:-300]), atol=1e-6)
-    assert abs(np.vdot(frames, samples[:, 777:-300])) > 0.99 * np.linalg.norm(frames) ** 2
+        receiver = Receiver(capture.layout, 4, threads=1)
+        symbols = [receiver.detect(capture.read(frame)).symbols for frame in capture.frames]
+    np.testing.assert_array_equal(symbols, sent)
 
 
 def as_int16(samples):

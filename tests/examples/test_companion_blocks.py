@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-import yaml
+from companion import block, repository_with
 
 PORTS = """
 from ports import ports
@@ -12,16 +12,6 @@ top = ports()
 top.run()
 print(len(top.llr.data()), len(top.ser.data()))
 """
-
-
-def block(name, kind, **parameters):
-    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
-    return {
-        "name": name,
-        "id": kind,
-        "parameters": {k: str(v) for k, v in parameters.items()},
-        "states": states,
-    }
 
 
 @pytest.fixture
@@ -38,8 +28,6 @@ def repository(repository, tmp_path):
             repeat=False,
         )
 
-    options = block("", "options", id="ports", generate_options="no_gui", output_language="python")
-    del options["name"], options["id"]
     blocks = [
         block("layout", "variable_langevin_frame_layout", schedule="PPU"),
         zeros("frame", 3 * 4 * 1120),
@@ -67,13 +55,7 @@ def repository(repository, tmp_path):
     ]
     wires = ["frame 0 uplink 0", "uplink 3 ser 0", "one 0 detector 0", "one 0 detector 1"]
     wires += ["detector 2 splitter 0", "splitter 0 llr 0"]
-    flowgraph = {"options": options, "blocks": blocks, "connections": [w.split() for w in wires]}
-    (tmp_path / "examples").mkdir()
-    (tmp_path / "examples/ports.grc").write_text(
-        yaml.safe_dump(flowgraph | {"metadata": {"file_format": 1}})
-    )
-    (tmp_path / "grc").symlink_to(repository / "grc")
-    return tmp_path
+    return repository_with("ports", blocks, wires, repository, tmp_path)
 
 
 def test_llrs_and_estimated_ser_can_be_connected_alone(compile_grc):

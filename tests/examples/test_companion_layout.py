@@ -3,9 +3,8 @@ import subprocess
 import sys
 
 import pytest
-import yaml
+from companion import block, repository_with
 from gnuradio.langevin.receiver import FrameLayout
-from test_companion_blocks import block
 
 SIZES = """
 from layouts import layouts
@@ -29,15 +28,7 @@ def repository(repository, tmp_path):
         block("saved", kind, source="file", path=tmp_path / "burst.json"),
         block("total", "variable", value="combs.num_users + grid.num_users + saved.num_users"),
     ]
-    options = block("", "options", id="layouts", generate_options="no_gui")
-    del options["name"], options["id"]
-    flowgraph = {"options": options, "blocks": blocks, "connections": []}
-    (tmp_path / "examples").mkdir()
-    (tmp_path / "examples/layouts.grc").write_text(
-        yaml.safe_dump(flowgraph | {"metadata": {"file_format": 1}})
-    )
-    (tmp_path / "grc").symlink_to(repository / "grc")
-    return tmp_path
+    return repository_with("layouts", blocks, [], repository, tmp_path)
 
 
 def test_a_layout_may_be_a_schedule_a_grid_or_a_file(compile_grc):

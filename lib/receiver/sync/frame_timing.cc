@@ -127,7 +127,7 @@ void frame_timing::place_windows(const frame_samples& samples, int expected)
     const auto [first, last] = least_leaking(range, paths, self.reach, self.prefixes.leakage());
 
     // Room to spare goes to both sides, unless paths may have been missed where they usually are.
-    const bool stays = !is_clear && first <= 0 && last >= 0;
+    const bool stays = !is_clear && first <= 1 && last >= -1;
     const int margin = stays ? 0 : (last - first + 1) / 3;
     const int window = std::clamp(0, first + margin, last - margin);
     for (int& each : d_windows)

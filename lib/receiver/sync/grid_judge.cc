@@ -31,7 +31,7 @@ bool falls_short(sample own, sample usual, int count)
     const float level = std::abs(usual);
     const float lack = level - (own * std::conj(usual)).real() / level;
     return 2 * lack > level &&
-           2 * static_cast<float>(count) * lack * lack > 25 * (1 - level * level);
+           2 * static_cast<float>(count) * lack * lack > 16 * (1 - level * level);
 }
 
 /// What all users together send in a row, and on how many elements of it data.
@@ -222,7 +222,7 @@ frame_judge::verdict grid_judge::judge(scouts& beams,
     const bool ends_early =
         has_prefixes && falls_short(by_symbol(d_margin + d_data_ends.back().time + best),
                                     turning(best),
-                                    d_shape.layout.cp_len);
+                                    d_shape.layout.cp_len * std::min(beams.beams(), 2));
     found.has_data =
         !ends_early && std::all_of(d_data_ends.begin(), d_data_ends.end(), [&](stretch end) {
             return power_of(end, best) > min_data_power * d_data_level * loudest;
