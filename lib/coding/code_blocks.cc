@@ -2,6 +2,7 @@
 #include "coding/code_blocks.h"
 
 #include "coding/ldpc_layout.h"
+#include "coding/word_evidence.h"
 
 #include <algorithm>
 #include <cmath>
@@ -24,18 +25,6 @@ void copy_symbols(const float* from,
         for (int bit = 0; bit < 8; ++bit)
             if (bit < std::min(width, count))
                 to[bit] = from[bit];
-}
-
-/// The mean size of the posterior LLRs, up to one that leaves little doubt. It follows their
-/// mutual information closely enough to show progress.
-float certainty_of(const float* llr, const float* extrinsic, int count)
-{
-    constexpr float sure = 4;
-    constexpr int steps = 64; // whole numbers, so that the compiler may reorder the sum
-    int sum = 0;
-    for (int i = 0; i < count; ++i)
-        sum += static_cast<int>(steps * std::min(sure, std::abs(llr[i] + extrinsic[i])));
-    return static_cast<float>(sum) / (steps * sure * static_cast<float>(count));
 }
 
 } // namespace

@@ -13,15 +13,12 @@
 namespace gr::langevin {
 namespace {
 
-// Later passes go on from the last, with smaller steps: the decoder's feedback would make them
-// swing.
-constexpr kernels::propagation_plan first_pass{ 3, 0.7F, false };
-constexpr kernels::propagation_plan later_pass{ 2, 0.6F, true };
-
 using purpose = code_blocks::purpose;
 
 /// A search gets this part of the budget, so that there is some left for the next.
 constexpr int searches_in_budget = 3;
+
+} // namespace
 
 detector_settings for_one_pass(detector_settings settings, int passes)
 {
@@ -31,7 +28,19 @@ detector_settings for_one_pass(detector_settings settings, int passes)
     return settings;
 }
 
-} // namespace
+void check_passes(const system_detector& detector, int passes)
+{
+    const detector_settings& settings = detector.settings();
+    require(passes == 1 || detector.takes_priors(),
+            settings.method == "langevin" ? "the paper's spectral dynamic" : settings.method,
+            " takes no prior, so it needs passes=1, not ",
+            passes);
+}
+
+bool is_propagating_method(const std::string& method)
+{
+    return method == "langevin" || method == "ep";
+}
 
 class decoding_loop::impl
 {
@@ -46,7 +55,7 @@ public:
           d_blocks(format, settings.num_users),
           d_open(d_detector.settings().constellations),
           d_propagates(passes > 1 && d_open.can_propagate() &&
-                       (settings.method == "langevin" || settings.method == "ep"))
+                       is_propagating_method(settings.method))
     {
         for (const constellation& each : settings.constellations)
             require(each.bits_per_symbol() == format.bits_per_symbol,
@@ -54,10 +63,7 @@ public:
                     format.bits_per_symbol,
                     " bits, but a user's have ",
                     each.bits_per_symbol());
-        require(passes == 1 || d_detector.takes_priors(),
-                settings.method == "langevin" ? "the paper's spectral dynamic" : settings.method,
-                " takes no prior, so it needs passes=1, not ",
-                passes);
+        check_passes(d_detector, passes);
     }
 
     void start(std::int64_t positions, std::int64_t steps_spent)
@@ -79,14 +85,16 @@ public:
         d_blocks.forget_feedback();
         d_llr.assign(d_blocks.prior().size(), 0);
         if (d_propagates)
-            d_open.load(input, d_blocks, d_pool);
+            d_open.load(input, known_of(d_blocks), d_pool);
         pass_kind kind = d_propagates ? pass_kind::propagation : pass_kind::detector;
         pass_planner planner(d_passes, d_code_rate, kind);
         for (; kind != pass_kind::none; ++counts.passes) {
             if (kind == pass_kind::propagation) {
-                d_open.subtract(d_blocks, d_pool);
-                d_open.propagate(
-                    d_blocks, counts.passes == 0 ? first_pass : later_pass, d_llr.data(), d_pool);
+                d_open.subtract(known_of(d_blocks), d_pool);
+                d_open.propagate(known_of(d_blocks),
+                                 counts.passes == 0 ? first_propagation : later_propagation,
+                                 d_llr.data(),
+                                 d_pool);
             } else {
                 if (!prepared) {
                     d_prepared.prepare(input, d_pool);
@@ -121,10 +129,12 @@ private:
     /// each must decode again, on fresh LLRs that gain from the other users.
     int revise(const systems& input)
     {
-        d_open.load(input, d_blocks, d_pool);
+        d_open.load(input, known_of(d_blocks), d_pool);
         const bool alone = d_blocks.waiting(input.present).blocks == 0;
-        d_open.propagate(
-            d_blocks, alone ? kernels::propagation_plan{} : first_pass, d_llr.data(), d_pool);
+        d_open.propagate(known_of(d_blocks),
+                         alone ? kernels::propagation_plan{} : first_propagation,
+                         d_llr.data(),
+                         d_pool);
         return d_blocks.decode(d_llr.data(), input.present, purpose::revise, d_pool);
     }
 

@@ -11,8 +11,16 @@
 namespace gr::langevin {
 
 class prepared_systems;
+class system_detector;
 
 inline constexpr int default_passes = 24;
+
+/// With a share of the budget. Throws std::invalid_argument if `passes` is out of range.
+detector_settings for_one_pass(detector_settings settings, int passes);
+/// Throws std::invalid_argument if the detector cannot take the decoder's feedback.
+void check_passes(const system_detector& detector, int passes);
+/// Whether a loop with this method starts by expectation propagation.
+bool is_propagating_method(const std::string& method);
 
 struct loop_counts {
     int passes = 0;

@@ -21,7 +21,7 @@ const open_systems::sample* open_systems::gram(std::int64_t block) const
     return &all[block * d_input->num_users * d_input->num_users];
 }
 
-void open_systems::load(const systems& input, const code_blocks& blocks, thread_pool& pool)
+void open_systems::load(const systems& input, const known_symbols& blocks, thread_pool& pool)
 {
     const int users = input.num_users;
     d_input = &input;
@@ -36,7 +36,8 @@ void open_systems::load(const systems& input, const code_blocks& blocks, thread_
     d_open.clear();
     for (std::int64_t block = 0; block < input.num_blocks(); ++block)
         for (auto v = input.first_vector[block]; v < input.first_vector[block + 1]; ++v)
-            if (input.positions[v] >= 0 && blocks.covers(input.positions[v]))
+            if (input.positions[v] >= 0 &&
+                (!blocks.covering || blocks.covering->covers(input.positions[v])))
                 d_open.push_back({ block, v });
     d_beliefs.resize(static_cast<int>(input.num_vectors()),
                      kernels::belief_rows * kernels::round_up(2 * users));
@@ -57,17 +58,16 @@ void open_systems::load(const systems& input, const code_blocks& blocks, thread_
     });
 }
 
-void open_systems::subtract_known(const open_vector& vector, const code_blocks& blocks)
+void open_systems::subtract_known(const open_vector& vector, const known_symbols& blocks)
 {
     const std::ptrdiff_t users = d_input->num_users;
     const std::int64_t first = d_input->positions[vector.index] * users;
     sample* gains = &d_gains[vector.index * users];
     auto* __restrict matched = reinterpret_cast<float*>(&d_matched[vector.index * users]);
     for (int user = 0; user < users; ++user) {
-        if (!blocks.known()[first + user] || gains[user] == 0.0F)
+        if (!blocks.known[first + user] || gains[user] == 0.0F)
             continue;
-        const sample sent =
-            gains[user] * d_users.users()[user].points[blocks.labels()[first + user]];
+        const sample sent = gains[user] * d_users.users()[user].points[blocks.labels[first + user]];
         gains[user] = 0;
         // The user's column is the conjugate of its row.
         const auto* __restrict row =
@@ -79,11 +79,11 @@ void open_systems::subtract_known(const open_vector& vector, const code_blocks& 
     }
 }
 
-void open_systems::subtract(const code_blocks& blocks, thread_pool& pool)
+void open_systems::subtract(const known_symbols& blocks, thread_pool& pool)
 {
     const int users = d_input->num_users;
     const auto is_done = [&](const open_vector& vector) {
-        const std::uint8_t* known = &blocks.known()[d_input->positions[vector.index] * users];
+        const std::uint8_t* known = &blocks.known[d_input->positions[vector.index] * users];
         for (int user = 0; user < users; ++user)
             if (!known[user] && d_gains[vector.index * users + user] != 0.0F)
                 return false;
@@ -100,7 +100,7 @@ void open_systems::subtract(const code_blocks& blocks, thread_pool& pool)
                   });
 }
 
-void open_systems::propagate(const code_blocks& blocks,
+void open_systems::propagate(const known_symbols& blocks,
                              const kernels::propagation_plan& plan,
                              float* llr,
                              thread_pool& pool)
@@ -118,7 +118,7 @@ void open_systems::propagate(const code_blocks& blocks,
             vectors[i].gram_step = users;
             vectors[i].matched = &d_matched[open.index * users];
             vectors[i].gains = &d_gains[open.index * users];
-            vectors[i].prior = &blocks.prior()[first_bit];
+            vectors[i].prior = &blocks.prior[first_bit];
             vectors[i].beliefs = d_beliefs[open.index];
             vectors[i].llr = llr + first_bit;
         }

@@ -9,6 +9,24 @@
 
 namespace gr::langevin {
 
+/// What the decoders know of a frame's symbols, laid out as in code_blocks.
+struct known_symbols {
+    const std::vector<std::uint8_t>& known;
+    const std::vector<std::uint8_t>& labels;
+    const std::vector<float>& prior;
+    const code_blocks* covering = nullptr; ///< null if a code covers every position
+};
+
+inline known_symbols known_of(const code_blocks& blocks)
+{
+    return { blocks.known(), blocks.labels(), blocks.prior(), &blocks };
+}
+
+// Later passes go on from the last, with smaller steps: the decoder's feedback would make them
+// swing.
+inline constexpr kernels::propagation_plan first_propagation{ 3, 0.7F, false };
+inline constexpr kernels::propagation_plan later_propagation{ 2, 0.6F, true };
+
 /// What is left of a frame's systems once the decoded blocks are subtracted, and what expectation
 /// propagation believes of it.
 class open_systems
@@ -20,11 +38,11 @@ public:
     bool can_propagate() const;
 
     /// Starts anew. `input` must outlive the later calls.
-    void load(const systems& input, const code_blocks& blocks, thread_pool& pool);
+    void load(const systems& input, const known_symbols& blocks, thread_pool& pool);
     /// Takes out the blocks that have decoded since.
-    void subtract(const code_blocks& blocks, thread_pool& pool);
+    void subtract(const known_symbols& blocks, thread_pool& pool);
     /// Writes the extrinsic LLRs of what is left.
-    void propagate(const code_blocks& blocks,
+    void propagate(const known_symbols& blocks,
                    const kernels::propagation_plan& plan,
                    float* llr,
                    thread_pool& pool);
@@ -41,7 +59,7 @@ private:
     };
 
     const sample* gram(std::int64_t block) const;
-    void subtract_known(const open_vector& vector, const code_blocks& blocks);
+    void subtract_known(const open_vector& vector, const known_symbols& blocks);
 
     alphabet d_users; ///< of unit energy, as in the systems
     kernels::axis_bits d_bits;

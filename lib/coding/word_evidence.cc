@@ -69,4 +69,14 @@ bool all_planes_favour_zero(const float* llr, int n, int bits_per_symbol)
     return total >= 0.5 * n;
 }
 
+float certainty_of(const float* llr, const float* extrinsic, int count)
+{
+    constexpr float sure = 4;
+    constexpr int steps = 64; // whole numbers, so that the compiler may reorder the sum
+    int sum = 0;
+    for (int i = 0; i < count; ++i)
+        sum += static_cast<int>(steps * std::min(sure, std::abs(llr[i] + extrinsic[i])));
+    return static_cast<float>(sum) / (steps * sure * static_cast<float>(count));
+}
+
 } // namespace gr::langevin

@@ -14,4 +14,8 @@ bool beats_chance(const std::int16_t* agreement, int count, int k, int n);
 /// case for the word of zeros.
 bool all_planes_favour_zero(const float* llr, int n, int bits_per_symbol);
 
+/// The mean size of the posterior LLRs, up to one that leaves little doubt. It follows their
+/// mutual information closely enough to show progress.
+float certainty_of(const float* llr, const float* extrinsic, int count);
+
 } // namespace gr::langevin
