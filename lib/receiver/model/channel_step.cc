@@ -501,7 +501,7 @@ double channel_step::update(const link_frame& frame, link_state& state)
            learnt * learnt;
 }
 
-void drop_absent(const link_frame& frame, link_state& state)
+void drop_absent(const link_frame& frame, double least_evidence, link_state& state)
 {
     const frame_plan& plan = frame.plan;
     std::vector<kernels::real_lanes> energies(plan.antennas);
@@ -509,7 +509,7 @@ void drop_absent(const link_frame& frame, link_state& state)
     double chance = 0;
     for (int user = 0; user < plan.users; ++user) {
         channel_part::user& own = state.channel.users[user];
-        own.is_present = own.evidence > tuning::decisive;
+        own.is_present = own.evidence > least_evidence;
         std::fill_n(ones[user].at, lane_count, 1.0F);
         if (!own.is_present)
             silence_user(user, { 0, plan.num_rows() }, state.elements);

@@ -31,6 +31,6 @@ private:
 };
 
 /// Takes out the users whose anchors show no channel, and the antennas that hear none of them.
-void drop_absent(const link_frame& frame, link_state& state);
+void drop_absent(const link_frame& frame, double least_evidence, link_state& state);
 
 } // namespace gr::langevin

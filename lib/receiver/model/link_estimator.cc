@@ -76,8 +76,12 @@ public:
     link_frame frame() const { return { plan, outline, *received, pool }; }
 
     /// What the known values say by themselves.
-    void train(const link_frame& now)
+    void train(const received_grid& grid, double least_evidence)
     {
+        received = &grid;
+        rounds = 0;
+        cut_short = false;
+        const link_frame now = frame();
         reset_state(now, state);
         gain_step::guess(now, state);
         write_residual(now, sent_part::known, state);
@@ -87,7 +91,7 @@ public:
         if (met > tuning::surprise * left || state.noise.has_sources() ||
             std::any_of(outline.users.begin(), outline.users.end(), shares))
             sweep(now);
-        drop_absent(now, state);
+        drop_absent(now, least_evidence, state);
         state.residual.only_anchors = false;
         if (outline.trains_again && has_users()) {
             beliefs.match(now, state);
@@ -256,12 +260,12 @@ link_estimator::link_estimator(const frame_plan& plan,
 
 link_estimator::~link_estimator() = default;
 
-void link_estimator::start(const received_grid& grid)
+void link_estimator::start(const received_grid& grid) { d_impl->train(grid, tuning::decisive); }
+
+void link_estimator::fit_known(const received_grid& grid)
 {
-    d_impl->received = &grid;
-    d_impl->rounds = 0;
-    d_impl->cut_short = false;
-    d_impl->train(frame());
+    d_impl->train(grid, 0);
+    d_impl->finish(frame());
 }
 
 void link_estimator::refine(int refinements, const deadline& end)

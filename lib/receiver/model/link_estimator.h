@@ -28,6 +28,9 @@ public:
 
     /// Learns the channel from the anchors. The grid must last until the next frame.
     void start(const received_grid& grid);
+    /// The same, for users whom a CRC will judge: even faint ones count as present, and the
+    /// systems are ready without `refine`, which may follow.
+    void fit_known(const received_grid& grid);
     /// Goes on through the data, for up to `refinements` rounds or until the time is up.
     void refine(int refinements, const deadline& end = {});
     /// Goes on further, taking the data for which `known` is not 0 to be `points`, of unit mean
