@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame_of.h"
 
+#include "nr/sequences.h"
+#include "nr/slot_receiver.h"
 #include "nr/transmitter.h"
 
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <mutex>
 #include <string_view>
 
 namespace py = pybind11;
@@ -84,6 +87,61 @@ samples transmit(const nr::carrier& cell, const nr::grant& user, const py::bytes
     return grid;
 }
 
+samples dmrs(const nr::carrier& cell, const nr::grant& user, int slot)
+{
+    const int symbols = static_cast<int>(user.dmrs_symbols.size());
+    samples known({ user.layers(), symbols, nr::block_tones * user.blocks });
+    for (int layer = 0; layer < user.layers(); ++layer)
+        for (int index = 0; index < symbols; ++index) {
+            const auto values = nr::dmrs(cell, user, slot, index, layer);
+            std::copy(values.begin(), values.end(), known.mutable_data(layer, index));
+        }
+    return known;
+}
+
+/// Python's threads may share one.
+class receiver : nr::slot_receiver
+{
+public:
+    using slot_receiver::slot_receiver;
+
+    std::vector<py::tuple>
+    decode(const samples& grid, const std::vector<nr::grant>& users, int slot)
+    {
+        require(grid.size() == py::ssize_t{ nr::slot_symbols } * settings().detector.num_antennas *
+                                   settings().cell.tones(),
+                "grid must be [antenna, symbol, subcarrier]");
+        std::vector<nr::transport_block> blocks;
+        {
+            const py::gil_scoped_release unlocked;
+            const std::lock_guard alone(d_mutex);
+            blocks = slot_receiver::decode(grid.data(), users, slot);
+        }
+        std::vector<py::tuple> results;
+        for (const auto& [payload, measured, cut_short] : blocks) {
+            py::object bytes = py::none();
+            if (payload)
+                bytes = py::bytes(reinterpret_cast<const char*>(payload->data()), payload->size());
+            results.push_back(py::make_tuple(bytes,
+                                             measured.snr_db,
+                                             measured.timing_offset,
+                                             measured.frequency_offset,
+                                             cut_short));
+        }
+        return results;
+    }
+
+    void reset()
+    {
+        const py::gil_scoped_release unlocked;
+        const std::lock_guard alone(d_mutex);
+        slot_receiver::reset();
+    }
+
+private:
+    std::mutex d_mutex;
+};
+
 } // namespace
 
 void bind_nr(py::module_& parent)
@@ -97,7 +155,11 @@ void bind_nr(py::module_& parent)
     py::class_<nr::grant>(module, "grant")
         .def(py::init(&grant_of))
         .def("tb_size", &nr::tb_size)
-        .def("code_rate", &nr::code_rate)
-        .def("bits_per_symbol", &nr::bits_per_symbol);
+        .def("data_elements", &nr::grant::data_elements);
     module.def("transmit", &transmit);
+    module.def("dmrs", &dmrs);
+    py::class_<receiver>(module, "receiver")
+        .def(py::init<nr::carrier, detector_settings, int, std::size_t, double>())
+        .def("decode", &receiver::decode)
+        .def("reset", &receiver::reset);
 }

@@ -15,6 +15,7 @@ from .._replay import plot
 from .._replay.job import Job, Report, replay
 from .._text import printable
 from ..simulation.capture import CaptureSettings, simulate_capture
+from . import _demo_5g
 from ._progress import progress_bar
 from ._replay_report import rate_text
 
@@ -23,6 +24,7 @@ _DETECTORS = {"Langevin": {"method": "langevin"}, "MMSE": {"method": "mmse"}}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--5g", dest="nr", action="store_true", help="six 5G phones on four antennas instead")
     add("--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="(default: demo.png)")
     add("--snr", type=float, default=20, metavar="DB", help="(default: %(default)s)")
     add("--frames", type=int, default=20, metavar="N", help="(default: %(default)s)")
@@ -33,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     check_output(args.plot)
     plot.check_plot_format(args.plot)
+    if args.nr:
+        return _demo_5g.run(args)
     settings = CaptureSettings(
         antennas=64,
         users=32,

@@ -18,6 +18,7 @@ from .._text import printable
 COMMANDS = {
     "demo": "simulate a 64-antenna capture and show Langevin beside MMSE",
     "replay": "detect the symbols of recorded captures",
+    "pusch": "decode a recording of the 5G uplink",
     "simulate": "write a simulated capture",
     "sweep": "measure error rates against SNR",
     "reproduce": "redraw the paper's experiments",

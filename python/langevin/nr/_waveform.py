@@ -93,3 +93,9 @@ def demodulate(carrier: Carrier, samples: ArrayLike, slot: int = 0) -> Samples:
         if carrier.frequency:
             grid *= _symbol_phases(carrier, slot).conj()
     return grid
+
+
+def dmrs(carrier: Carrier, user: Pusch, slot: int) -> Samples:
+    """[layer, DM-RS symbol, subcarrier of the grant]"""
+    values: Samples = _native.nr.dmrs(carrier._bound, user._bound, slot_in_frame(carrier, slot))
+    return values
