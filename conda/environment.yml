@@ -6,9 +6,10 @@ channels:
 dependencies:
   - gnuradio-core >=3.10,<3.11
   - gnuradio-grc
-  # The examples' plots and radios
+  # The examples' plots, radios and links
   - gnuradio-qtgui
   - gnuradio-uhd
+  - gnuradio-zeromq
   # Building
   - c-compiler
   - cxx-compiler
