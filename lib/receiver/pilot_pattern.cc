@@ -36,8 +36,7 @@ void check_values(const char* name,
 
 } // namespace
 
-pilot_pattern::pilot_pattern(const frame_shape& shape)
-    : d_tones(shape.tones.size()), d_users(shape.users)
+pilot_pattern::pilot_pattern(const frame_shape& shape) : d_tones(shape.tones.size())
 {
     read_training(shape);
     read_symbols(shape);
@@ -88,13 +87,8 @@ void pilot_pattern::read_symbols(const frame_shape& shape)
     check_values("known_values", layout.known_values, layout.known_symbols.size(), shape);
     for (int index = 0; index < static_cast<int>(layout.symbols.size()); ++index)
         d_symbols.push_back({ layout.symbols[index], index, -1 });
-    for (std::size_t index = 0; index < layout.known_symbols.size(); ++index) {
+    for (std::size_t index = 0; index < layout.known_symbols.size(); ++index)
         d_symbols.push_back({ layout.known_symbols[index], -1, static_cast<int>(index) });
-        for (const tone& each : shape.tones)
-            for (std::size_t user = 0; user < d_users; ++user)
-                d_known.push_back(
-                    layout.known_values[(index * d_users + user) * shape.fft_size + each.bin]);
-    }
     std::stable_sort(d_symbols.begin(), d_symbols.end(), [&](const symbol& a, const symbol& b) {
         return shape.time_of(a.where) < shape.time_of(b.where);
     });

@@ -41,11 +41,6 @@ public:
     double least_density() const { return d_least_density; }
     /// [T], 0 where the user is silent.
     const std::complex<float>* training(int user) const { return &d_training[user * d_tones]; }
-    /// [U], what the users send on one tone of a known symbol.
-    const std::complex<float>* known(int known_index, int tone) const
-    {
-        return &d_known[(known_index * d_tones + tone) * d_users];
-    }
 
 private:
     void read_training(const frame_shape& shape);
@@ -54,12 +49,10 @@ private:
     void check_overlaps(const frame_shape& shape) const;
 
     std::size_t d_tones = 0;
-    std::size_t d_users = 0;
     double d_least_density = 1;
     std::vector<turn> d_turns;
     std::vector<symbol> d_symbols;
     std::vector<std::complex<float>> d_training;
-    std::vector<std::complex<float>> d_known;
 };
 
 } // namespace gr::langevin

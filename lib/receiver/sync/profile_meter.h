@@ -46,9 +46,9 @@ private:
     };
 
     scan& scan_of(std::size_t probe, int batch) { return d_scans[probe * d_batches + batch]; }
-    void run_scan(std::size_t probe, int batch, workspace& work);
+    void run_scan(std::size_t index, int batch, workspace& work);
     /// Writes the profiles of a probe's users from its scans so far. True if all are clear.
-    bool combine(std::size_t probe, workspace& work);
+    bool combine(std::size_t index, workspace& work);
     void align_antennas();
 
     const std::vector<pilot_probe>& d_probes;
