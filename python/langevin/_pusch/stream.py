@@ -8,7 +8,10 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from ..captures._samples import Samples
+import numpy as np
+
+from ..captures._samples import Samples, Tuning
+from ..captures._tuning import guess_offsets
 from ..nr import TransportBlock
 from ..nr._follower import SEARCHED_SLOTS, SlotFollower
 from ..nr._grants import read_grants
@@ -16,6 +19,7 @@ from ..nr._waveform import slot_length
 from .recording import Recording, Slot, granted_slot
 
 _FIRST_SEARCHES = 4
+_TUNING_SAMPLES, _TUNINGS_TRIED = 1 << 18, 5
 
 
 class Stream(Recording):
@@ -42,11 +46,12 @@ class Stream(Recording):
         """Looks at the first granted slots, and then at ever fewer."""
         first, searches = 0, 0
         while slots := self._granted_from(first):
-            if self._follower.find(slots):
+            if self._follower.find(slots) or (searches < 2 and self._find_off_tune(slots)):
                 timing = self._follower.timing
+                still = "still " if self._samples.tuning.offset else ""
                 self.notes.append(
-                    f"slot 0 starts at sample {round(timing.delay)}, and the carrier is off by "
-                    f"{round(timing.offset)} Hz"
+                    f"slot 0 starts at sample {round(timing.delay)}, and the carrier is "
+                    f"{still}off by {round(timing.offset)} Hz"
                 )
                 return
             searches += 1
@@ -57,6 +62,24 @@ class Stream(Recording):
         if (fitting := self._follower.fitting_first_slot(slots[0])) is not None:
             note += f"; it finds some if first_slot is {fitting}"
         self.notes += filter(None, [note, self._samples.doubt])
+
+    def _find_off_tune(self, slots: list[int]) -> bool:
+        """Retunes the samples, if the band's edges and the prefixes lead to the slots."""
+        samples, carrier = self._samples, self._follower.carrier
+        occupied = np.zeros(carrier.fft_size, bool)
+        for grant in (each for slot in slots for each in self._grants.of_slot(slot)):
+            tones = 12 * grant.first_block + np.arange(12 * grant.blocks)
+            occupied[tones - 6 * carrier.resource_blocks] = True
+        start = int(self._follower.start_of(slots[0]))
+        times = range(start, min(start + _TUNING_SAMPLES, samples.length))
+        guesses = guess_offsets(samples, range(samples.num_antennas)[:4], times, occupied)
+        for offset in [each.offset for each in guesses if each.offset][:_TUNINGS_TRIED]:
+            samples.tuning = samples.tuned(False, offset, times)
+            if self._follower.find(slots):
+                self.notes += samples.tuning_notes()
+                return True
+        samples.tuning = Tuning()
+        return False
 
     def slots(self) -> Iterator[Slot]:
         follower, end = self._follower, self._end
