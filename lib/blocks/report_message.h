@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "receiver/frame_report.h"
+#include <gnuradio/langevin/frame_report.h>
 
 #include <pmt/pmt.h>
 

@@ -20,6 +20,7 @@ constexpr float opening_error = 1e-3F;
 /// The share of a decision's curvature that is counted, however unsure it is.
 constexpr float least_curvature = 0.25F;
 constexpr float negligible_weight = 1e-4F;
+constexpr float sure_margin = 9.2F; ///< its logarithm
 
 struct moments {
     lane_vector mean;
@@ -34,6 +35,9 @@ HWY_INLINE moments axis_moments(lane_vector seen, lane_vector sharpness, int lev
     const lane_vector position = hn::MulAdd(seen, all(0.5F / unit), top * all(0.5F));
     const lane_vector nearest = within(hn::Round(position), top);
     const lane_vector lean = (position - nearest) * all(2);
+    // Far from every boundary, which is the rule on a good link, no other level counts.
+    if (!any(sharpness * (all(1) - hn::Abs(lean)) < all(sure_margin)))
+        return { hn::MulAdd(nearest, all(2), hn::Neg(top)) * all(unit), all(0) };
     const auto ratio = [&](lane_vector distance) {
         return decay(hn::Min(hn::Max(sharpness * distance, all(-12)), all(25)));
     };
@@ -165,7 +169,7 @@ void believe(element_state& state, int row, belief_sums* sums)
                 sum[5] =
                     hn::MulAdd(weight * weight, power(z - x) + variance - noise - gain_var, sum[5]);
                 sum[6] = hn::MulAdd(weight, weight, sum[6]);
-                sum[7] = sum[7] + variance / noise;
+                sum[7] = sum[7] + variance / noise * (all(1) - at.of(state.alone));
                 sum[8] = sum[8] + weight;
                 sum[9] = sum[9] + hn::IfThenElseZero(sends, all(1));
             }
@@ -181,11 +185,14 @@ void write_gain(element_state& state, int row, int user, std::complex<float> com
     for (int tile = 0; tile < state.tiles(); ++tile)
         for (int lane = 0; lane < lane_count; lane += lane_width) {
             const place at{ state.gain.offset(tile, row) + user, lane };
+            if (tilt == 0) {
+                at.put(factor, state.gain);
+                continue;
+            }
             const lane_vector angle =
                 (load(state.frequencies[tile], lane) - all(state.centres[user])) * all(tilt);
-            at.put(tilt == 0 ? factor
-                             : factor * complex_vector{ hn::Cos(lane_tag(), angle),
-                                                        hn::Sin(lane_tag(), angle) },
+            at.put(factor *
+                       complex_vector{ hn::Cos(lane_tag(), angle), hn::Sin(lane_tag(), angle) },
                    state.gain);
         }
 }

@@ -29,7 +29,7 @@ struct belief_sums {
     float tilt_curvature;
     float distortion; ///< from 0, times the curvature
     float distortion_curvature;
-    float unsure;    ///< the beliefs' variance over the noise's
+    float unsure;    ///< the beliefs' variance over the noise's, as far as other users matter
     float precision; ///< of `seen` and the distortion
     float count;
 };

@@ -85,7 +85,7 @@ public:
         }
         std::fill(doubts.begin(), doubts.end(), 0.0F);
         const detection_extras extras{ doubts.data(), nullptr, until };
-        report.counts = decider.takes_lanes()
+        report.counts = decider.takes_lanes() && !link.lanes().favours_blocks()
                             ? decider.detect(link.lanes(), nullptr, decided, number, extras)
                             : decider.detect(link.prepared(), nullptr, decided, number, extras);
         return decided;

@@ -2,24 +2,14 @@
 #pragma once
 
 #include "coding/packets.h"
-#include "receiver/frame_report.h"
 #include "receiver/frame_shape.h"
 #include "support/deadline.h"
 
-#include <gnuradio/langevin/detector.h>
+#include <gnuradio/langevin/receiver.h>
 
 #include <memory>
 
 namespace gr::langevin {
-
-struct receiver_settings {
-    /// Its antennas and users are the frame's, whatever it says.
-    detector_settings detector;
-    int refinements = 8;
-    /// What the users send, if it is to be decoded.
-    std::optional<packet_format> packets;
-    int passes = 8; ///< between detector and decoder; 1 is no feedback
-};
 
 /// Where to write a frame's results. Null outputs are not computed.
 struct frame_outputs {
@@ -27,6 +17,14 @@ struct frame_outputs {
     sample* equalized = nullptr; ///< [S][K][U], unbiased MMSE
     sample* channel = nullptr;   ///< [K][R][U], after an unscaled FFT
     packet_outputs packets;      ///< packets_in(S K) for each user; needs a packet format
+};
+
+/// Seconds that each stage has taken so far.
+struct stage_times {
+    double ofdm = 0;
+    double pilots = 0;
+    double tracking = 0;
+    double detection = 0;
 };
 
 /// The whole receiver, from one frame's samples to decisions. Frames are independent of one

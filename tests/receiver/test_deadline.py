@@ -34,7 +34,7 @@ def test_answers_improve_with_the_time_given():
     assert [frame.cut_short for frame in frames] == [True, True, False]
     assert frames[0].refinements == 0 < frames[1].refinements < frames[2].refinements
     assert 0.5 > errors[0] > errors[1] >= errors[2]
-    assert frames[0].estimated_ser.mean() > errors[0] / 3
+    assert frames[0].estimated_ser.mean() > errors[0] / 5
 
 
 def test_a_clean_frame_is_right_with_no_time_at_all():

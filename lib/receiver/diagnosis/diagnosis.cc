@@ -271,19 +271,16 @@ void diagnose(const link_estimator& link, const float* doubt, frame_report& repo
     int silent = 0;
     for (int user = 0; user < frame.plan.users; ++user) {
         silent += link.state().channel.users[user].is_present && report.valid[user] == 0 ? 1 : 0;
-        if (report.valid[user] != 0 && link.state().gains[user].shift != 0 &&
-            report.estimated_ser[user] > notable_misfit)
+        if (report.valid[user] != 0 && link.state().gains[user].shift != 0)
             add_note(report,
                      "misfit",
-                     "About ",
-                     percent(report.estimated_ser[user]),
-                     "% of the symbols of user ",
+                     "User ",
                      user,
-                     " are wrong: it arrives outside the cyclic prefix of the others, ",
+                     " arrives outside the cyclic prefix of the others: ",
                      std::lround(frame.grid.delay[user]),
                      " samples after their windows, where 0 to ",
                      std::lround(frame.plan.reach),
-                     " would do.");
+                     " would do. Its symbols may be wrong.");
     }
     if (silent > 0 && noise.data > notable_rise)
         add_note(report,

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "receiver/frame_report.h"
 #include "receiver/model/link_estimator.h"
+
+#include <gnuradio/langevin/frame_report.h>
 
 namespace gr::langevin {
 

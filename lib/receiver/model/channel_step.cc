@@ -229,6 +229,20 @@ private:
                 { work.orders, work.orders, antennas, width, sums, kernels::update::add });
     }
 
+    /// The known values search all delays. A path that they missed is too weak to matter, so the
+    /// data only look around those that they found.
+    static stretch open_delays(const job& work)
+    {
+        const int count = work.frame.outline.delays;
+        const std::vector<int>& found = work.state.channel.delays[work.index()];
+        if (found.empty() || work.state.residual.part == kernels::sent_part::known ||
+            work.state.channel.errors[work.index()] * static_cast<float>(work.frame.plan.users) >
+                tuning::caught_up * 2)
+            return { 0, count };
+        const auto reach = static_cast<int>(tuning::delays_per_resolution);
+        return { std::max(0, found.front() - reach), std::min(count, found.back() + 1 + reach) };
+    }
+
     /// From tones to delays: d_projections [order][delay tile][antenna], and d_overlaps
     /// [order][order][delay tile], of which entry early_delays + n is for delays n apart.
     void project(const job& work)
@@ -237,6 +251,8 @@ private:
         const int antennas = work.frame.plan.antennas;
         const int listed = outline.matches.columns();
         const int used = kernels::tiles_for(outline.delays);
+        d_delays = open_delays(work);
+        const int apart = kernels::tiles_for(outline.early_delays + d_delays.last - d_delays.first);
         d_projections.resize(std::size_t{ 1 } * work.orders * used * antennas);
         d_overlaps.resize(std::size_t{ 1 } * work.orders * work.orders * listed);
         const std::vector<int>& moving = work.state.channel.delays[work.index()];
@@ -250,13 +266,13 @@ private:
                               { matches, listed },
                               { work.orders * work.orders,
                                 width,
-                                listed,
+                                apart,
                                 lane_count,
                                 { d_overlaps.data(), listed },
                                 mode });
             for (int order = 0; order < (moving.empty() ? 1 : work.orders); ++order) {
-                const int first = order == 0 ? 0 : moving.front() / lane_count;
-                const int last = order == 0 ? used : moving.back() / lane_count + 1;
+                const int first = (order == 0 ? d_delays.first : moving.front()) / lane_count;
+                const int last = kernels::tiles_for(order == 0 ? d_delays.last : moving.back() + 1);
                 kernels::multiply(
                     shared_matrix::across(&space.sums[std::size_t{ 1 } * order * antennas]),
                     { matches + first, listed },
@@ -271,7 +287,14 @@ private:
             }
         }
         d_white.resize(d_projections.size());
-        work.whitening.apply(d_projections.data(), work.orders * used, lane_count, d_white.data());
+        for (int order = 0; order < work.orders; ++order) {
+            const int first = d_delays.first / lane_count;
+            const std::size_t at = std::size_t{ 1 } * (order * used + first) * antennas;
+            work.whitening.apply(&d_projections[at],
+                                 kernels::tiles_for(d_delays.last) - first,
+                                 lane_count,
+                                 &d_white[at]);
+        }
     }
 
     /// Every delay may stand still, and those that the last fit kept may move.
@@ -282,7 +305,7 @@ private:
         const bool only_reach = work.is_first && outline.users[work.user].shares_anchor;
         d_terms.clear();
         d_prices.clear();
-        for (int delay = 0; delay < outline.delays; ++delay) {
+        for (int delay = d_delays.first; delay < d_delays.last; ++delay) {
             const bool beyond =
                 delay < outline.early_delays || delay >= outline.delays - outline.early_delays;
             if (beyond && only_reach)
@@ -320,13 +343,19 @@ private:
         d_fit.start(count,
                     antennas -
                         static_cast<int>(std::count(variances.begin(), variances.end(), 0.0F)));
-        for (int antenna = 0, output = 0; antenna < antennas;
-             output += variances[antenna++] > 0 ? 1 : 0)
-            for (int at = 0; variances[antenna] > 0 && at < count; ++at)
-                d_fit.set_projection(
-                    at,
-                    output,
-                    d_white[start_of(d_terms[at]) + antenna].get(d_terms[at].delay % lane_count));
+        for (int at = 0, run = 0; at < count; at += run) {
+            const term first = d_terms[at];
+            const int lane = first.delay % lane_count;
+            for (run = 1; at + run < count && lane + run < lane_count &&
+                          d_terms[at + run].delay == first.delay + run &&
+                          d_terms[at + run].order == first.order;)
+                ++run;
+            const complex_lanes* const white = &d_white[start_of(first)];
+            for (int antenna = 0, output = 0; antenna < antennas; ++antenna)
+                if (variances[antenna] > 0)
+                    d_fit.set_projections(
+                        at, run, output++, white[antenna].re + lane, white[antenna].im + lane);
+        }
         sparse_fit::totals totals{};
         for (int at = 0; at < work.tiles().last - work.tiles().first; ++at)
             totals = { totals.energy + d_tiles[at].totals.energy,
@@ -392,10 +421,15 @@ private:
                 space.fitted[order * (work.orders + std::size_t{ 1 })].re;
             space.change += std::inner_product(energies.at, energies.at + width, information, 0.0);
         }
-        add_to_residual(work, tile, space);
+        // An order that was only tried has changed nothing.
+        job changed = work;
+        changed.orders = std::max(work.state.channel.users[work.user].orders,
+                                  count > 0 ? d_terms[chosen.back()].order + 1 : 1);
+        add_to_residual(changed, tile, space);
     }
 
     const thread_pool d_alone{ 1 };
+    stretch d_delays;
     std::vector<stretch> d_fitted_rows;
     std::vector<stretch> d_kept_rows;
     std::vector<tile_space> d_tiles;
@@ -469,10 +503,10 @@ channel_step::run(const link_frame& frame, bool is_first, link_state& state)
                     sum.change + each.change };
         }
         channel.users[user].orders = sum.orders;
-        if (state.residual.only_anchors) {
+        if (state.residual.part == kernels::sent_part::known)
             channel.users[user].evidence = sum.evidence;
+        if (state.residual.only_anchors)
             channel.users[user].strength = sum.explained;
-        }
         channel.orders = std::max(channel.orders, sum.orders);
     }
     return by_user;
@@ -488,7 +522,8 @@ double channel_step::start(const link_frame& frame, link_state& state)
 
 double channel_step::update(const link_frame& frame, link_state& state)
 {
-    // So much of the change only comes from knowing the same channel better.
+    // Part of the change only comes from knowing the same channel better, or from choosing other
+    // terms for it.
     const double error_before = state.channel.total_error();
     double change = 0;
     for (const outcome& each : run(frame, false, state))
@@ -497,8 +532,8 @@ double channel_step::update(const link_frame& frame, link_state& state)
     const double learnt = std::max(0.0, error_before - state.channel.total_error());
     return std::max(0.0,
                     change / (1.0 * frame.plan.num_positions * frame.plan.antennas) -
-                        tuning::surprise * learnt) +
-           learnt * learnt;
+                        tuning::surprise * learnt - state.channel.total_error() / 2) +
+           learnt * learnt / 3;
 }
 
 void drop_absent(const link_frame& frame, double least_evidence, link_state& state)
@@ -517,10 +552,10 @@ void drop_absent(const link_frame& frame, double least_evidence, link_state& sta
             float& error =
                 state.channel
                     .errors[std::size_t{ 1 } * frame.outline.piece_of[tile] * plan.users + user];
-            if (!own.is_present) {
-                std::fill_n(state.channel.terms[0].row(tile, user), plan.antennas, complex_lanes{});
-                error = 0;
-            }
+            for (int order = 0; !own.is_present && order < state.channel.orders; ++order)
+                std::fill_n(
+                    state.channel.terms[order].row(tile, user), plan.antennas, complex_lanes{});
+            error = own.is_present ? error : 0;
             chance += 1.0 * error * plan.width(tile);
         }
     }

@@ -11,8 +11,7 @@ namespace gr::langevin {
 
 double course_smoother::filter(const std::vector<plan_outline::row>& rows,
                                const prior& expected,
-                               const hypothesis& tried,
-                               double to_beat)
+                               const hypothesis& tried)
 {
     const double origin = expected.origin;
     double time = rows.front().time;
@@ -24,7 +23,7 @@ double course_smoother::filter(const std::vector<plan_outline::row>& rows,
     double cost = 2 * tried.price;
     double spread = 1; // its logarithm is part of the cost
     d_tried.resize(rows.size());
-    for (std::size_t row = 0; row < rows.size() && cost < -2 * to_beat; ++row) {
+    for (std::size_t row = 0; row < rows.size(); ++row) {
         const double step = rows[row].time - time;
         time = rows[row].time;
         value += step * slope;
@@ -68,13 +67,14 @@ void course_smoother::smooth(const std::vector<plan_outline::row>& rows,
     double best = -std::numeric_limits<double>::infinity();
     hypothesis chosen{};
     const auto consider = [&](const hypothesis& tried) {
-        const double evidence = filter(rows, expected, tried, best);
+        const double evidence = filter(rows, expected, tried);
         if (!(evidence > best))
-            return;
+            return evidence;
         best = evidence;
         chosen = tried;
         result.slope = d_slope;
         std::swap(d_tried, d_best);
+        return evidence;
     };
     d_best.assign(rows.size(), {});
     result.slope = 0;
@@ -85,12 +85,15 @@ void course_smoother::smooth(const std::vector<plan_outline::row>& rows,
     if (expected.slope_var > 0)
         consider(drifting);
     const hypothesis plain = chosen;
-    for (int walk = 0; expected.may_walk && walk < walks; ++walk)
-        consider({ plain.slope,
-                   plain.slope_var,
-                   slowest_walk * std::pow(10.0, walk),
-                   0,
-                   plain.price + price });
+    // The evidence has one peak along the walk's variance.
+    double last = best - price;
+    double walk_tried = slowest_walk;
+    for (int walk = 0; expected.may_walk && walk < walks; ++walk, walk_tried *= 10) {
+        const double evidence =
+            consider({ plain.slope, plain.slope_var, walk_tried, 0, plain.price + price });
+        if (evidence < std::exchange(last, evidence) - 1)
+            break;
+    }
     const double walk_var = chosen.walk_var;
     bool tried_still = false;
     if (expected.jump_var > 0)

@@ -48,11 +48,10 @@ private:
         double weight;
     };
 
-    /// Returns the evidence, or anything below `to_beat` once it cannot reach that.
+    /// Returns the evidence.
     double filter(const std::vector<plan_outline::row>& rows,
                   const prior& expected,
-                  const hypothesis& tried,
-                  double to_beat);
+                  const hypothesis& tried);
 
     std::vector<prediction> d_tried;
     std::vector<prediction> d_best;

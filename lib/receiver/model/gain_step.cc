@@ -303,15 +303,10 @@ double gain_step::follow(const link_frame& frame,
         gain_part& own = state.gains[user];
         const course_smoother::prior turning = phase_prior(frame, user, any_phase);
         update(own.phase, &sums_t::phase, &sums_t::curvature, turning);
-        // A channel that moves has the level in it, unless the data's power plainly differs.
-        if (own.has_levels || state.channel.users[user].orders == 1)
-            update(own.level,
-                   &sums_t::level,
-                   &sums_t::curvature,
-                   { turning.origin, 0, 0, small_jump, false, !own.has_levels });
-        else
-            for (float& level : own.level.values)
-                level = 0;
+        update(own.level,
+               &sums_t::level,
+               &sums_t::curvature,
+               { turning.origin, 0, 0, small_jump, false, !own.has_levels });
         update(own.tilt, &sums_t::tilt, &sums_t::tilt_curvature, tilt_prior(frame, turning.origin));
         write_gains(frame, user, state);
     });

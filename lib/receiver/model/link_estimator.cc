@@ -91,15 +91,16 @@ public:
         if (met > tuning::surprise * left || state.noise.has_sources() ||
             std::any_of(outline.users.begin(), outline.users.end(), shares))
             sweep(now);
-        drop_absent(now, least_evidence, state);
         state.residual.only_anchors = false;
-        if (outline.trains_again && has_users()) {
+        if (outline.trains_again) {
             beliefs.match(now, state);
             beliefs.separate(now, 0, state);
             gains.acquire(now, 0, false, state);
             write_residual(now, sent_part::known, state);
             sweep(now);
         }
+        drop_absent(now, least_evidence, state);
+        transmitter_step::guess_leaks(now, state);
         state.noise.at_anchors = state.noise.variances;
     }
 
@@ -128,12 +129,14 @@ public:
             const auto& sums = beliefs.believe(now, state);
             change = gains.follow(now, sums, state);
             change += transmitter_step::fit_errors(now, sums, !is_stale, state);
-            is_sure = unsure_share(sums) < tuning::negligible;
+            if (rounds > 0 && state.elements.is_bent)
+                change += transmitters.fit_bends(now, state);
+            last_unsure = unsure_share(sums);
+            is_sure = last_unsure < tuning::negligible;
             if ((change < tuning::settled && (is_sure || pass >= unsure_passes)) || is_late(end))
                 break;
         }
-        const bool is_joint =
-            has_errors() || (!is_sure && plan.antennas < tuning::spare_antennas * plan.users);
+        const bool is_joint = has_errors() || (!is_sure && is_crowded());
         if (is_joint)
             beliefs.separate(now, 1, state);
         write_residual(now, is_joint ? sent_part::joint : sent_part::points, state);
@@ -160,17 +163,21 @@ public:
     double open(const link_frame& now, const deadline& end)
     {
         const std::vector<gain_part> trained = state.gains;
+        const std::vector<transmitter_part> transmitted = state.transmitters;
         double risen = 1 + state.channel.total_error();
         for (int opening = 1;; ++opening) {
             is_stale = opening > 1;
             lasting = 1 - 1 / risen;
             const heard found = listen(now, false, end);
-            if (found.noise_rise < tuning::surprise || opening == most_openings || is_late(end))
+            if (found.noise_rise < tuning::surprise || opening == most_openings || is_late(end)) {
+                is_as_trained =
+                    opening == 1 && std::abs(found.noise_rise - 1) < 2 * tuning::settled;
                 return found.change + (found.noise_rise * tuning::surprise < 1 ? 1 : 0);
+            }
             risen *= found.noise_rise;
             restore_plan(now);
             gain_step::restore(now, trained, state);
-            state.transmitters.assign(plan.users, {});
+            state.transmitters = transmitted;
             std::fill(state.elements.distortion.begin(), state.elements.distortion.end(), 0.0F);
         }
     }
@@ -190,9 +197,20 @@ public:
         }
     }
 
-    void finish(const link_frame& now)
+    /// The data are as the known values foretold, and could not make the channel much better.
+    bool has_nothing_to_learn(double change) const
     {
-        beliefs.match(now, state);
+
+        return is_as_trained && change < tuning::settled &&
+               state.channel.total_error() * (1 + last_unsure * 4) < tuning::learnable &&
+               received->clips.empty() && !state.noise.has_sources() && !has_errors() &&
+               !state.elements.is_bent;
+    }
+
+    void finish(const link_frame& now, bool has_changed = true)
+    {
+        if (has_changed)
+            beliefs.match(now, state);
         result.write(now, state);
         has_blocks = is_prepared = false;
     }
@@ -206,6 +224,7 @@ public:
                 silence_user(user, { 0, plan.num_rows() }, state.elements);
     }
 
+    bool is_crowded() const { return plan.antennas < tuning::spare_antennas * plan.users; }
     bool has_errors() const
     {
         return *std::max_element(state.elements.distortion.begin(),
@@ -235,6 +254,8 @@ public:
     double lasting = 0;
     /// While the channel lags behind the data, its errors would pass for the transmitters'.
     bool is_stale = false;
+    double last_unsure = 0;     ///< see unsure_share()
+    bool is_as_trained = false; ///< the data's noise is that of the known values
     bool cut_short = false;
 
     belief_step beliefs{ pool };
@@ -271,9 +292,11 @@ void link_estimator::fit_known(const received_grid& grid)
 void link_estimator::refine(int refinements, const deadline& end)
 {
     const link_frame now = frame();
-    if (d_impl->has_users())
-        d_impl->iterate(now, d_impl->open(now, end), refinements, end);
-    d_impl->finish(now);
+    const double change = d_impl->has_users() ? d_impl->open(now, end) : 0;
+    const bool goes_on = d_impl->has_users() && !d_impl->has_nothing_to_learn(change);
+    if (goes_on)
+        d_impl->iterate(now, change, refinements, end);
+    d_impl->finish(now, goes_on || !d_impl->has_users());
 }
 
 void link_estimator::learn(const std::complex<float>* points,

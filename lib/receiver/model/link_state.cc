@@ -154,6 +154,7 @@ void reset_state(const link_frame& frame, link_state& state)
     noise.variances.clear();
     for (const float scale : state.antennas.scales)
         noise.variances.push_back(scale > 0 ? 1 : 0);
+    noise.at_anchors.assign(plan.antennas, least_noise);
     noise.bands.resize(frame.outline.bands.size());
     for (array_noise& band : noise.bands)
         band.clear_sources();

@@ -72,7 +72,7 @@ struct gain_part {
 struct transmitter_part {
     float distortion = 0;    ///< the mean power of its white errors
     float compression = 0;   ///< the power of its bend
-    float linear_noise = 0;  ///< on its points, before any other user was subtracted
+    float linear_noise = 0;  ///< on its points before others were subtracted, over the antennas'
     bool is_suspect = false; ///< its errors are somewhat more than noise
 };
 

@@ -77,6 +77,13 @@ void link_systems::write(const link_frame& frame, const link_state& state)
             }
 }
 
+bool link_systems::favours_blocks() const
+{
+    const auto users = static_cast<std::size_t>(d_plan->users);
+    return users > most_lane_users / 2 &&
+           d_batches.size() >= users * d_runs.size() * d_plan->tiles();
+}
+
 std::int64_t link_systems::position_of(int tile, int row, int lane) const
 {
     return d_plan->positions[(std::size_t{ 1 } * row * d_plan->tiles() + tile) * lane_count + lane];

@@ -26,6 +26,9 @@ public:
     /// The same for any number of users. A tone's rows share a block as far as they can.
     void write_blocks(const thread_pool& pool, systems& blocks) const;
 
+    /// Whether so many rows share each factorisation that blocks are the quicker to detect.
+    bool favours_blocks() const;
+
     /// [user], 0 for one that sent no data at all.
     const std::vector<std::uint8_t>& present() const { return d_present; }
     /// The positions that some antenna heard, and on which some user sent.

@@ -72,6 +72,17 @@ void keep_strong_sources(array_noise& noise)
     noise.sources.columns = noise.rank();
 }
 
+/// Unsure beliefs about crowded users take in nearly all of the noise, and what they leave says too
+/// little. Only the transmitters' own errors can show the anchors' noise to have been too high.
+bool cannot_fall(const link_state& state)
+{
+    const auto errs = [](const transmitter_part& each) {
+        return each.distortion + each.compression > 0;
+    };
+    return state.residual.part == kernels::sent_part::joint &&
+           std::none_of(state.transmitters.begin(), state.transmitters.end(), errs);
+}
+
 bool is_used(const link_frame& frame, const link_state& state, int row)
 {
     return state.residual.covers(frame.outline.rows[row]);
@@ -158,6 +169,7 @@ noise_step::outcome noise_step::fit_scales(const link_frame& frame, link_state& 
     std::vector<tally> rows(plan.rows.size());
     tally all;
     tally mixed;
+    const bool is_held = cannot_fall(state);
     for (int row = 0; row < plan.num_rows(); ++row) {
         real_lanes energies{};
         real_lanes expected{};
@@ -168,6 +180,8 @@ noise_step::outcome noise_step::fit_scales(const link_frame& frame, link_state& 
                 expected.at[lane] += d_expected.row(tile, row)->at[lane];
             }
         rows[row] = { sum_of(energies), sum_of(expected) };
+        if (is_held && frame.outline.rows[row].is_mixed)
+            rows[row].energy = std::max(rows[row].energy, rows[row].expected);
         for (tally* sum : { &all, &mixed })
             if (sum == &all || frame.outline.rows[row].is_mixed)
                 *sum = { sum->energy + rows[row].energy / noise.rows[row],
@@ -321,7 +335,8 @@ noise_step::outcome noise_step::update(const link_frame& frame, link_state& stat
             sum = { sum.energy + d_own[at], sum.expected + d_counts[at] };
         if (variances[antenna] == 0 || sum.expected == 0)
             continue;
-        const auto fresh = static_cast<float>(std::max<double>(sum.ratio(), least_noise));
+        const auto fresh = static_cast<float>(std::max<double>(
+            sum.ratio(), cannot_fall(state) ? state.noise.at_anchors[antenna] : least_noise));
         fallen = { fallen.energy + variances[antenna] / fresh, fallen.expected + 1 };
         variances[antenna] = fresh;
     }

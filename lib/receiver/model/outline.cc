@@ -128,6 +128,7 @@ void list_delays(const frame_plan& plan, plan_outline& outline)
     // Filters ring beyond the paths, also where there is no prefix.
     const double margin = tuning::margin_share * std::max({ plan.reach, 16.0, size / 16 });
     const double per_tone = tuning::delays_per_resolution * (plan.reach + 2 * margin) / size;
+    const double coarser = plan.antennas * plan.users > tuning::most_fine_channels ? 2 : 1;
     outline.pieces =
         split(plan.tiles(), std::max(1.0, tuning::piece_delays / per_tone / lane_count));
     int widest = 1;
@@ -139,7 +140,7 @@ void list_delays(const frame_plan& plan, plan_outline& outline)
                               plan.frequencies[std::size_t{ 1 } * piece.first * lane_count] + 1);
     }
     // Tones that lie far apart must not make the list long.
-    outline.delay_step = std::max(size / widest / tuning::delays_per_resolution,
+    outline.delay_step = std::max(coarser * size / widest / tuning::delays_per_resolution,
                                   (plan.reach + 2 * margin) / (2 * tuning::piece_delays));
     outline.delay_step = std::exp2(std::round(std::log2(outline.delay_step)));
     outline.early_delays = static_cast<int>(std::ceil(margin / outline.delay_step));

@@ -96,7 +96,10 @@ void write_weights(const link_frame& frame, link_state& state)
     const frame_plan& plan = frame.plan;
     const bool only_known = state.residual.part == sent_part::known;
     // The white errors lie in few directions, and so mislead twice as much as their energy would.
-    const float per_antenna = only_known ? 0 : 2 / static_cast<float>(plan.antennas);
+    const auto errs = [](const transmitter_part& each) { return each.distortion > 0; };
+    const bool has_excess = state.residual.part == sent_part::points &&
+                            std::any_of(state.transmitters.begin(), state.transmitters.end(), errs);
+    const float per_antenna = 2 / static_cast<float>(plan.antennas);
     std::vector<float> by_row(plan.rows.size());
     for (int row = 0; row < plan.num_rows(); ++row) {
         const std::uint8_t* const heard =
@@ -112,8 +115,12 @@ void write_weights(const link_frame& frame, link_state& state)
         for (int row = 0; row < plan.num_rows(); ++row) {
             float* const weights = state.residual.weights.row(tile, row)->at;
             const float* const excess = state.residual.excess.row(tile, row)->at;
+            kernels::real_lanes fresh;
             for (int lane = 0; lane < kernels::lane_count; ++lane)
-                weights[lane] = by_row[row] * by_tone.at[lane] / (1 + excess[lane] * per_antenna);
+                fresh.at[lane] = by_row[row] * by_tone.at[lane];
+            for (int lane = 0; has_excess && lane < kernels::lane_count; ++lane)
+                fresh.at[lane] /= 1 + excess[lane] * per_antenna;
+            std::copy_n(fresh.at, kernels::lane_count, weights);
             const unsigned unknown = only_known && by_row[row] > 0
                                          ? frame.outline.any_data[tile * plan.rows.size() + row]
                                          : 0;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <functional>
 #include <vector>
@@ -24,12 +25,13 @@ public:
     };
 
     void start(int terms, int outputs);
-    /// Of an output on a term. Each must be set.
-    void set_projection(int term, int output, value projection)
+    /// Of an output on `count` terms from `first` on. Each must be set.
+    template <typename T>
+    void set_projections(int first, int count, int output, const T* real, const T* imag)
     {
-        double* const at = &d_projections[std::size_t{ 2 } * output * d_padded + term];
-        at[0] = projection.real();
-        at[d_padded] = projection.imag();
+        double* const at = &d_projections[std::size_t{ 2 } * output * d_padded + first];
+        std::copy_n(real, count, at);
+        std::copy_n(imag, count, at + d_padded);
     }
     /// `prices` [term] is the evidence that each must bring.
     void learn(const gram_entry& gram, const double* prices, const totals* unknown_noise = nullptr);

@@ -65,14 +65,29 @@ struct error_sums {
     }
 };
 
-/// A leak hits only the tone at the carrier, where it first passes for noise.
-bool is_centre_noisy(const link_frame& frame, const noise_part& noise)
+/// Whether the noise is well above what the empty bins hold, and so may be the users' own making.
+bool is_noise_suspect(const link_frame& frame, const link_state& state)
 {
-    const std::vector<int>& all = frame.plan.frequencies;
-    const auto tone = static_cast<int>(std::find(all.begin(), all.end(), 0) - all.begin());
-    const int tile = tone / lane_count;
-    return tone < frame.plan.tones() && (noise.tones[tile].at[tone % lane_count] > 1 ||
-                                         noise.bands[frame.outline.band_of[tile]].rank() > 0);
+    double noise = 0;
+    double floor = 0;
+    for (int antenna = 0; antenna < frame.plan.antennas; ++antenna) {
+        const double scale = state.antennas.scales[antenna];
+        noise += state.noise.variances[antenna];
+        floor +=
+            state.noise.variances[antenna] > 0
+                ? std::max<double>(least_noise, frame.grid.noise_floor[antenna] * scale * scale)
+                : 0;
+    }
+    const auto& floors = frame.grid.noise_floor;
+    return noise > tuning::surprise * floor && *std::max_element(floors.begin(), floors.end()) > 0;
+}
+
+void make_room(const frame_plan& plan, kernels::element_state& elements)
+{
+    if (!std::exchange(elements.is_bent, true)) {
+        elements.bend.resize(plan.tiles(), plan.num_rows(), plan.users);
+        elements.bend.fill({});
+    }
 }
 
 kernels::real_lanes filled(double value)
@@ -138,8 +153,10 @@ public:
         };
         const std::vector<double> prices(terms, tuning::decisive / 2);
         d_fit.start(terms, 1);
-        for (int term = 0; term < terms; ++term)
-            d_fit.set_projection(term, 0, gram(term, miss));
+        for (int term = 0; term < terms; ++term) {
+            const double parts[] = { gram(term, miss).real(), gram(term, miss).imag() };
+            d_fit.set_projections(term, 1, 0, &parts[0], &parts[1]);
+        }
         d_fit.learn(gram, prices.data());
         std::vector<sparse_fit::value> projections;
         for (const int term : d_fit.chosen())
@@ -290,6 +307,8 @@ double transmitter_step::fit_errors(const link_frame& frame,
     const int users = frame.plan.users;
     const int rows = frame.plan.num_rows();
     double change = 0;
+    const double noise =
+        std::accumulate(state.noise.variances.begin(), state.noise.variances.end(), 0.0);
     std::vector<error_sums> before(rows + 1); // each row's, and those before it
     for (int user = 0; user < users; ++user) {
         for (int row = 0; row < rows; ++row) {
@@ -305,12 +324,12 @@ double transmitter_step::fit_errors(const link_frame& frame,
         transmitter_part& own = state.transmitters[user];
         own.is_suspect = whole.evidence(0) > tuning::term_price;
         if (own.linear_noise == 0)
-            own.linear_noise = static_cast<float>(whole.count / whole.precision);
+            own.linear_noise = static_cast<float>(whole.count / whole.precision / noise);
         // Where users crowd one another, beliefs that are too sure of them pass for an error too.
         const auto believed = [&](const error_sums& part) {
             const double power = part.gradient / part.curvature;
             return may_err && part.evidence(0) > 2 * tuning::decisive / 3 &&
-                           power > tuning::least_error * own.linear_noise
+                           power > tuning::least_error * own.linear_noise * noise
                        ? std::min(1.0, power)
                        : 0;
         };
@@ -337,21 +356,52 @@ double transmitter_step::fit_errors(const link_frame& frame,
     return change / users;
 }
 
+void transmitter_step::guess_leaks(const link_frame& frame, link_state& state)
+{
+    const frame_plan& plan = frame.plan;
+    const auto tone = static_cast<int>(
+        std::find(plan.frequencies.begin(), plan.frequencies.end(), 0) - plan.frequencies.begin());
+    const int tile = tone / lane_count;
+    const int lane = tone % lane_count;
+    for (int user = 0; tone < plan.tones() && user < plan.users; ++user) {
+        const int row = frame.outline.users[user].middle_row;
+        if (frame.outline.users[user].shares_anchor || frame.outline.rows[row].has_data)
+            continue;
+        std::complex<float> match;
+        float energy = 0;
+        for (int antenna = 0; antenna < plan.antennas; ++antenna) {
+            const std::complex<float> channel =
+                state.channel.terms[0].row(tile, user)[antenna].get(lane) *
+                state.elements.gain.row(tile, row)[user].get(lane);
+            const float noise = state.noise.total(antenna) * state.noise.rows[row];
+            const float weight = noise > 0 ? static_cast<float>(plan.rows[row].repeats) / noise : 0;
+            match += weight * std::conj(channel) *
+                     state.residual.values.row(tile, row)[antenna].get(lane);
+            energy += weight * std::norm(channel);
+        }
+        if (state.elements.known.row(tile, row)[user].get(lane) == 0.0F ||
+            !(std::norm(match) > tuning::decisive * energy))
+            continue;
+        make_room(plan, state.elements);
+        for (int each = 0; each < plan.num_rows(); ++each)
+            state.elements.bend.row(tile, each)[user].set(lane, match / energy);
+        state.transmitters[user].compression =
+            std::norm(match / energy) / static_cast<float>(plan.tones());
+    }
+}
+
 double transmitter_step::fit_bends(const link_frame& frame, link_state& state)
 {
     const frame_plan& plan = frame.plan;
-    const bool is_leaky = is_centre_noisy(frame, state.noise);
+    const bool is_noisy = is_noise_suspect(frame, state);
     std::vector<int> users;
     for (int user = 0; user < plan.users; ++user)
-        if (is_leaky || state.transmitters[user].is_suspect ||
+        if (is_noisy || state.transmitters[user].is_suspect ||
             state.transmitters[user].compression > 0)
             users.push_back(user);
     if (users.empty())
         return 0;
-    if (!state.elements.is_bent) {
-        state.elements.bend.resize(plan.tiles(), plan.num_rows(), plan.users);
-        state.elements.bend.fill({});
-    }
+    make_room(plan, state.elements);
     std::vector<double> changes(users.size());
     frame.pool.for_each(static_cast<std::int64_t>(users.size()), [&](std::int64_t at, int thread) {
         if (!d_workers[thread])

@@ -20,6 +20,8 @@ public:
                              const std::vector<kernels::belief_sums>& sums,
                              bool may_err,
                              link_state& state);
+    /// The oscillators' leaks, from the anchors. Decisions would follow a large one, and hide it.
+    static void guess_leaks(const link_frame& frame, link_state& state);
     /// The part that follows from the points: the amplifier's compression, the mirror image of I/Q
     /// imbalance, the oscillator's leak, and what a carrier offset spills into other tones. Returns
     /// the power of the change, over the noise.

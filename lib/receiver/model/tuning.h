@@ -15,6 +15,9 @@ inline constexpr double decisive = 12;
 /// Steps in the list of delays, for each one that the band resolves. A path between two steps takes
 /// several terms, and so more noise.
 inline constexpr double delays_per_resolution = 5;
+/// With more antennas times users, the steps are twice as long: the search would take most of the
+/// time.
+inline constexpr double most_fine_channels = 1024;
 /// The longest such list. A wider carrier is fitted in pieces.
 inline constexpr double piece_delays = 192;
 /// The list goes beyond the prefix by this share on either side, where filters ring.
@@ -27,7 +30,9 @@ inline constexpr double spare_antennas = 1.6;
 
 /// A round that changes the model by less, against the noise, is the last.
 inline constexpr double settled = 0.04;
-/// The same for a channel that had moved away from its anchors, and has been caught up with.
+/// A channel whose error is a smaller share of the noise, some 0.2 dB, is not refitted to the data.
+inline constexpr double learnable = 0.055;
+/// A channel that had moved away from its anchors is caught up with once it changes by less.
 inline constexpr double caught_up = 0.15;
 /// An error of this share of the noise is not worth any work.
 inline constexpr double negligible = 0.02;
@@ -39,7 +44,7 @@ inline constexpr double band_samples = 24;
 /// A source of less power, against one antenna's noise, is likelier an error of the channel's.
 inline constexpr double least_source = 3;
 /// The same for a transmitter's white error, against the noise of a linear detector.
-inline constexpr double least_error = 0.15;
+inline constexpr double least_error = 0.07;
 /// How much more than its power an error of the channel's weighs when every row repeats it.
 inline constexpr double lasting_weight = 4;
 

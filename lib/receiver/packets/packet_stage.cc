@@ -37,7 +37,7 @@ packet_stage::packet_stage(const packet_format& format,
 }
 
 /// On a good link the hard decisions are enough, at a small part of the cost of LLRs.
-int packet_stage::decode_decisions(const detected_frame& detected,
+int packet_stage::decode_decisions(const frame_decisions& detected,
                                    const std::vector<std::uint8_t>& present)
 {
     const int width = d_format.bits_per_symbol();
@@ -70,7 +70,7 @@ void packet_stage::sharpen(link_estimator& link, const deadline& until)
 }
 
 bool packet_stage::decode(link_estimator& link,
-                          const detected_frame& detected,
+                          const frame_decisions& detected,
                           const packet_outputs& output,
                           const deadline& until)
 {

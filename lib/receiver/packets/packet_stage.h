@@ -8,7 +8,7 @@
 namespace gr::langevin {
 
 /// What the detector made of a frame, by [S][K].
-struct detected_frame {
+struct frame_decisions {
     const std::uint8_t* labels;
     const float* doubt;
     const float* llr; ///< or null
@@ -30,12 +30,12 @@ public:
 
     /// Returns whether the deadline ended the work.
     bool decode(link_estimator& link,
-                const detected_frame& detected,
+                const frame_decisions& detected,
                 const packet_outputs& output,
                 const deadline& until);
 
 private:
-    int decode_decisions(const detected_frame& detected, const std::vector<std::uint8_t>& present);
+    int decode_decisions(const frame_decisions& detected, const std::vector<std::uint8_t>& present);
     void sharpen(link_estimator& link, const deadline& until);
 
     packet_format d_format;

@@ -120,7 +120,7 @@ def test_asking_for_llrs_changes_no_packet():
     made = Receiver(slotted(8), 8, packets=packets, threads=1)
     arrived = []
     for seed in range(10):
-        link = Link(slotted(8), antennas=8, noise=0.25, seed=seed)
+        link = Link(slotted(8), antennas=8, noise=0.4, seed=seed)
         labels = [packets.encode([link.rng.bytes(20)], user, 480) for user in range(8)]
         points = langevin.Constellation("16qam").points[np.transpose(labels)]
         link.waves = modulate(link.layout, points.reshape(link.points.shape))

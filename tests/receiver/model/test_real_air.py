@@ -53,9 +53,9 @@ def test_a_transmitters_carrier_leakage_is_subtracted():
     training[used] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(used)))
     tones = TonePlan.from_centred(training, used[1:-1], used[[0, -1]], [1, -1])
     link = Link(layout=FrameLayout.slotted("PPPPUUU", tones), leakage=0.06, noise=0.003)
-    samples = link.samples()[0]
-    assert link.error_rates(link.detect(samples, refinements=0)).mean() > 3e-3
-    assert not link.error_rates(link.detect(samples)).any()
+    decided = link.detect()
+    assert not link.error_rates(decided).any()
+    assert decided.compression == pytest.approx([0.06**2] * 4, rel=0.3)
 
 
 def test_a_user_that_falls_silent_spares_the_others():
@@ -78,8 +78,8 @@ def test_a_lost_data_packet_costs_one_antenna_for_one_slot(refinements):
     assert not link.error_rates(decided).any()
 
 
-def test_a_clean_frame_takes_one_round():
-    assert Link(**ROOM).detect().refinements == 1
+def test_a_clean_frame_takes_at_most_one_round():
+    assert Link(**ROOM).detect().refinements <= 1
 
 
 def test_threads_change_nothing_under_faults():

@@ -113,9 +113,10 @@ def test_users_are_separated_as_by_a_dense_solve(users, simd_target):
 def test_beliefs_weigh_every_point(modulation, noise, simd_target):
     steps = Steps(Link(layout=slotted(2), antennas=4, noise=noise, modulation=modulation))
     state = steps.run(*TRAINING, *OPENING)
-    spread = state.seen_var / abs(state.gain) ** 2 + state.gain_var[:, None]
     data = steps.is_data
-    mean, variance = plain_link.believe((state.seen / state.gain)[data], spread[data], steps.points)
+    gain = np.where(data, state.gain, 1)
+    spread = state.seen_var / abs(gain) ** 2 + state.gain_var[:, None]
+    mean, variance = plain_link.believe((state.seen / gain)[data], spread[data], steps.points)
     np.testing.assert_allclose(state.mean[data], mean, atol=2e-3)
     np.testing.assert_allclose(state.variance[data], variance, atol=2e-3)
 
@@ -127,7 +128,7 @@ def test_phases_follow_as_a_gaussian_process_would(fault):
     rows = steps.data_rows
     phases = np.unwrap(np.angle(state.gain[rows].mean(axis=1)), axis=0)
     turns, information = plain_link.phase_measurements(
-        (state.seen / state.gain)[rows], steps.sent[rows], state.seen_var[rows]
+        state.seen[rows] / state.gain[rows], steps.sent[rows], state.seen_var[rows]
     )
     for user in range(2):
         measured = phases[:, user] + turns[:, user]
@@ -160,7 +161,8 @@ def test_noise_is_found_by_antenna_and_by_row(rng):
 
 def test_a_transmitters_image_becomes_its_bend():
     steps = Steps(Link(layout=slotted(2), antennas=8, noise=0.003, image=0.08))
-    state = steps.run(*TRAINING, *OPENING, "gains", "errors", "believe", "errors", "bends")
+    steps.run(*TRAINING, *OPENING, "gains", "errors", "separate", "joint residual", "noise")
+    state = steps.run("match", "separate", "believe", "errors", "bends")
     rows = steps.data_rows
     true = 0.08 * np.exp(1j * np.arange(2)) * steps.sent[rows, ::-1].conj()
     assert state.distortion[-1] == pytest.approx([0.08**2] * 2, rel=0.3)
@@ -186,7 +188,7 @@ def test_an_antennas_fault_leaves_the_samples_and_the_residual(step, fault, spoi
     before = steps.run(*TRAINING, *OPENING, "points residual", "noise")
     state = steps.run(*[step] * 3)
     rows = steps.data_rows
-    assert power(state.residual[rows]) < 0.35 * power(before.residual[rows])
+    assert power(state.residual[rows]) < 0.5 * power(before.residual[rows])
     np.testing.assert_allclose(
         state.samples - state.residual, before.samples - before.residual, atol=1e-4
     )

@@ -35,12 +35,4 @@ struct frame_report {
     statistics counts; ///< the detector's; `cut_short` is for the whole frame
 };
 
-/// Seconds that each stage has taken so far.
-struct stage_times {
-    double ofdm = 0;
-    double pilots = 0;
-    double tracking = 0;
-    double detection = 0;
-};
-
 } // namespace gr::langevin
