@@ -4,7 +4,7 @@ cmake_minimum_required(VERSION 3.18...3.26)
 project(gr-langevin VERSION 0.2.0 LANGUAGES CXX C)
 
 option(LANGEVIN_CORE_ONLY "Build only the core and its C++ tests, without GNU Radio or Python" OFF)
-option(LANGEVIN_RADIO "Build the receiver and the blocks, which need GNU Radio" ON)
+option(LANGEVIN_RADIO "Build the blocks, which need GNU Radio" ON)
 option(ENABLE_PYTHON "Build the Python module and the command line" ON)
 if(LANGEVIN_CORE_ONLY)
     set(LANGEVIN_RADIO OFF)

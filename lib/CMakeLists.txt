@@ -4,8 +4,7 @@
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS
     support/*.cc kernels/*.cc linalg/*.cc modulation/*.cc noise/*.cc detect/*.cc coding/*.cc
-    receiver/model/*.cc receiver/plan_analysis.cc receiver/received_grid.cc receiver/ofdm/fft.cc
-    nr/*.cc)
+    receiver/*.cc nr/*.cc)
 add_library(langevin-core OBJECT ${core_sources})
 target_include_directories(langevin-core PUBLIC "${PROJECT_SOURCE_DIR}/include" .)
 target_link_libraries(langevin-core PUBLIC Eigen3::Eigen hwy::hwy Threads::Threads)
@@ -15,11 +14,10 @@ if(NOT LANGEVIN_RADIO)
     return()
 endif()
 
-file(GLOB_RECURSE radio_sources CONFIGURE_DEPENDS receiver/*.cc blocks/*.cc)
-list(REMOVE_ITEM radio_sources ${core_sources})
+file(GLOB_RECURSE radio_sources CONFIGURE_DEPENDS blocks/*.cc)
 add_library(langevin-radio OBJECT ${radio_sources})
 target_link_libraries(langevin-radio
-    PUBLIC langevin-core gnuradio::gnuradio-runtime gnuradio::gnuradio-fft Volk::volk)
+    PUBLIC langevin-core gnuradio::gnuradio-runtime Volk::volk)
 if(SKBUILD)
     return()
 endif()

@@ -3,7 +3,7 @@ include(../cmake/Pybind11.cmake)
 
 # Each bindings/<name>.cc defines bind_<name>(module). These go into the extension _native, in this
 # order; all others go into _radio, which needs GNU Radio.
-set(core_bindings core coding learning systems nr)
+set(core_bindings core coding learning systems receiver front_end link_steps nr)
 
 function(add_extension EXTENSION)
     set(sources bindings/module.cc)

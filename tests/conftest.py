@@ -25,7 +25,8 @@ os.environ["MPLBACKEND"] = "Agg"
 
 collect_ignore = [] if importlib.util.find_spec("sionna") else ["inside_sionna"]
 if not has_radio():
-    collect_ignore += ["blocks", "captures", "examples", "receiver"]
+    collect_ignore += ["blocks", "captures", "examples"]
+    collect_ignore += ["receiver/test_blocks.py", "receiver/test_error_rates.py"]
     collect_ignore_glob = ["cli/test_replay*.py"]
     # These use the checkout's own build, which has GNU Radio.
     collect_ignore += ["cpp", "test_install.py"]

@@ -2,12 +2,12 @@
 """The pilot patterns of 802.11n, LTE and broadcasting, as arguments of `FrameLayout.from_grid`."""
 
 import numpy as np
-from gnuradio.langevin._load import load_radio
+from gnuradio.langevin import _native
 from gnuradio.langevin.receiver import FrameLayout
 
 
 def demodulate(layout, samples, threads=1):
-    front = load_radio().front_end(layout, samples.shape[1], threads)
+    front = _native.front_end(layout, samples.shape[1], threads)
     front.process(np.ascontiguousarray(samples))
     return front.plan(), front.grid()
 

@@ -10,7 +10,7 @@
 namespace gr::langevin {
 
 template <typename T>
-pybind11::array array_of(const std::vector<T>& values)
+pybind11::array_t<T> array_of(const std::vector<T>& values)
 {
     return pybind11::array_t<T>(static_cast<pybind11::ssize_t>(values.size()), values.data());
 }

@@ -50,9 +50,9 @@ py::dict detect(frame_receiver& self,
                 const py::array& samples,
                 bool soft,
                 double seconds,
-                const deadline::clock& clock)
+                const std::optional<deadline::clock>& clock)
 {
-    const deadline until = clock ? deadline(seconds, clock) : deadline(seconds);
+    const deadline until = clock ? deadline(seconds, *clock) : deadline(seconds);
     const frame_shape& shape = self.shape();
     const sample_type type = checked_type(shape, samples);
     py::array_t<sample> symbols({ shape.symbols, shape.subcarriers, shape.users });

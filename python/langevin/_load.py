@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Loads the extensions, and explains the usual reasons why that fails.
 
-`_native` holds the core. `_radio` holds the receiver and the blocks; it and GNU Radio are loaded
+`_native` holds the core and the receiver. `_radio` holds the blocks; it and GNU Radio are loaded
 only by `load_radio`.
 """
 
@@ -38,13 +38,13 @@ def _load_core() -> Any:
 def _why_no_radio(error: ImportError | None) -> str:
     if importlib.util.find_spec("gnuradio.gr") is None:
         return (
-            f"the receiver and the blocks need GNU Radio, which {sys.executable} does not see: "
+            f"the blocks need GNU Radio, which {sys.executable} does not see: "
             "install gr-langevin in a Conda environment that has it, or in one made by "
             "`/usr/bin/python3 -m venv --system-site-packages`"
         )
     if error is None:
         return (
-            "the receiver and the blocks need GNU Radio, and gr-langevin was built without it: "
+            "the blocks need GNU Radio, and gr-langevin was built without it: "
             f"`LANGEVIN_RADIO=ON {_REINSTALL}` the source"
         )
     if "unknown base type" in str(error):
@@ -56,7 +56,7 @@ def _why_no_radio(error: ImportError | None) -> str:
 
 
 def has_radio() -> bool:
-    """Whether the receiver and the blocks are installed, and GNU Radio too. Loads neither."""
+    """Whether the blocks are installed, and GNU Radio too. Loads neither."""
     return all(importlib.util.find_spec(name, __package__) for name in ("._radio", "gnuradio.gr"))
 
 

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The types of python/bindings. tests/test_native_types.py holds them to the extension."""
 
-from collections.abc import Sequence
-from typing import ClassVar, Final, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Final, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .nr import Carrier, Pusch
+from .receiver import FrameLayout
 
 _Complexes: TypeAlias = NDArray[np.complex64]
 _Floats: TypeAlias = NDArray[np.float32]
@@ -210,6 +211,53 @@ class fitted_constants:
 fitted: fitted_constants
 
 # nr.cc makes a submodule, for which this class stands.
+
+# The receiver. Its dictionaries hold the fields of DetectedFrame and ReceivedFrame.
+
+class frame_receiver:
+    def __init__(
+        self,
+        layout: FrameLayout,
+        detector: detector_settings,
+        refinements: int,
+        packets: packet_format | None,
+        passes: int,
+        /,
+    ) -> None: ...
+    def detect(
+        self,
+        samples: NDArray[np.complex64 | np.int16],
+        soft: bool,
+        seconds: float,
+        clock: Callable[[], float] | None,
+        /,
+    ) -> dict[str, Any]: ...
+    def process(self, samples: NDArray[np.complex64 | np.int16], /) -> dict[str, Any]: ...
+    def times(self) -> dict[str, float]: ...
+
+def check_layout(layout: FrameLayout, /) -> None: ...
+
+# Its stages one by one, for their tests.
+
+def fourier_transform(values: Sequence[complex], inverse: bool, /) -> NDArray[np.complex64]: ...
+
+class front_end:
+    def __init__(self, layout: FrameLayout, antennas: int, threads: int, /) -> None: ...
+    def process(self, samples: NDArray[np.complex64 | np.int16], /) -> None: ...
+    def plan(self) -> dict[str, Any]: ...
+    def grid(self) -> dict[str, Any]: ...
+
+class link_steps:
+    def __init__(
+        self,
+        layout: FrameLayout,
+        antennas: int,
+        points: constellation,
+        samples: NDArray[np.complex64 | np.int16],
+        /,
+    ) -> None: ...
+    def run(self, step: str, /) -> None: ...
+    def state(self) -> dict[str, Any]: ...
 
 class nr:
     class carrier:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from air_link import gaussian
-from gnuradio.langevin._load import load_radio
+from gnuradio.langevin import _native
 from gnuradio.langevin.receiver import FrameLayout, Receiver, modulate
 from grid_layouts import GRIDS, cover, scattered, shifts
 
 
 def plan_of(layout):
-    return load_radio().front_end(layout, 1, 1).plan()
+    return _native.front_end(layout, 1, 1).plan()
 
 
 @pytest.mark.parametrize("pattern", [cover(3, size=75), shifts(), scattered()])

@@ -104,6 +104,39 @@ void take_sample(const link_estimator& link, int user, user_sample& sample)
     sample.noise = count / precision;
 }
 
+/// The share of a user's known values that a decision would get wrong, beyond what their noise
+/// explains. No decision confirms them, so they show where the model has followed wrong ones.
+float share_missed(const link_estimator& link, int user)
+{
+    const link_frame frame = link.frame();
+    const kernels::element_state& elements = link.state().elements;
+    const float unit = elements.constellations[user].unit;
+    float count = 0;
+    float missed = 0;
+    float expected = 0;
+    for (int tile = 0; tile < frame.plan.tiles(); ++tile)
+        for (int row = 0; row < frame.plan.num_rows(); ++row) {
+            const std::size_t at = elements.seen.offset(tile, row) + user;
+            for (int lane = 0; frame.outline.rows[row].has_data && lane < frame.plan.width(tile);
+                 ++lane) {
+                const std::complex<float> known = elements.known[at].get(lane);
+                if (known == 0.0F)
+                    continue;
+                const std::complex<float> gain = elements.gain[at].get(lane);
+                const float inverse = 1 / std::norm(gain);
+                const std::complex<float> bend = elements.is_bent ? elements.bend[at].get(lane) : 0;
+                const std::complex<float> miss =
+                    elements.seen[at].get(lane) * std::conj(gain) * inverse - known - bend;
+                // A miss is counted from the middle between two points; noise gives that this
+                // often.
+                ++count;
+                missed += std::norm(miss) > unit * unit ? 1 : 0;
+                expected += std::exp(-unit * unit / (elements.seen_var[at].at[lane] * inverse));
+            }
+        }
+    return missed > expected + 3 * std::sqrt(expected + 1) ? (missed - expected) / count : 0;
+}
+
 bool misses_known_values(const user_sample& sample, float distortion)
 {
     double miss = 0;
@@ -160,6 +193,8 @@ void find_confusions(const link_estimator& link, frame_report& report)
                 percent(ambiguity),
                 "% likely): it drifts between pilot and data, and the data holds no known values.");
         }
+        if (link.state().channel.users[user].orders > 1)
+            rate = std::max(rate, share_missed(link, user));
         rate += ambiguity * (1 - rate);
     }
 }

@@ -7,7 +7,6 @@ import itertools
 from typing import Any
 
 from .._constellation import Constellation
-from .._load import load_radio
 from ..coding import PacketFormat
 from ..receiver._receiver import DEFAULT_REFINEMENTS
 from ..simulation._air_frames import AirFrames, grid_layout
@@ -23,7 +22,6 @@ REFINEMENTS = (0, DEFAULT_REFINEMENTS)
 def measure(
     args: argparse.Namespace, link: Link, contenders: dict[str, Contender], thread_counts: list[int]
 ) -> dict[str, Any]:
-    load_radio()
     layout = grid_layout(args.schedule, args.subcarriers, args.symbols, args.slot_samples)
     packets = None
     if args.code_rate is not None:

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _native
 from .._files import PathLike
-from .._load import load_radio
 from . import _layout_file
 
 # The 802.11a long training symbol on subcarriers -26 to 26.
@@ -349,7 +349,7 @@ class FrameLayout:
             known_values=np.fft.ifftshift(values.swapaxes(0, 1), axes=-1),
             data_mask=np.fft.ifftshift(mask, axes=-1),
         )
-        load_radio().check_layout(layout)
+        _native.check_layout(layout)
         return layout
 
 

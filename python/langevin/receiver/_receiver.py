@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from .._constellation import Modulation
 from .._detect import Detector, Statistics
-from .._load import load_radio
 from .._settings import PYTHON_METHODS, checked_deadline, make_settings
 from ..coding import PacketFormat, Packets
 from ._layout import FrameLayout, check_layout
@@ -133,8 +133,8 @@ class Receiver:
                 users, users, modulation=modulation, threads=threads, **options
             )
             settings.method = "mmse"  # It gives the report, whose error estimate is then MMSE's.
-        self._bound = load_radio().frame_receiver(
-            layout, settings, refinements, packets and packets._bound, passes
+        self._bound = _native.frame_receiver(
+            layout, settings, refinements, packets._bound if packets else None, passes
         )
         self._shape = (layout.num_slots, num_antennas, layout.slot_len)
         self._lock = threading.Lock()

@@ -79,6 +79,22 @@ TEST_CASE("the receiver decides good frames of odd sizes")
     }
 }
 
+TEST_CASE("the public receiver gives labels and packets")
+{
+    const test::air link(7, 3, 1);
+    receiver_settings settings;
+    settings.packets = link.format;
+    receiver whole(link.layout, link.antennas, settings);
+    const detected_frame& frame = whole.detect(link.frame.data());
+    CHECK(frame.labels == link.labels);
+    CHECK(frame.llr.empty());
+    REQUIRE(frame.packets.size() == 3);
+    CHECK(frame.packets[2].user == 2);
+    CHECK(frame.packets[2].payload.size() == 1);
+    CHECK_THROWS_AS(whole.detect(link.frame.data(), sample_type::fc32, false, -1),
+                    std::invalid_argument);
+}
+
 TEST_CASE("faulty and wild frames get defined results, and leave no trace")
 {
     for (const bool decodes : { false, true }) {

@@ -8,7 +8,7 @@ import plain_link
 import pytest
 from air_link import Link, gaussian, slotted
 from gnuradio import langevin
-from gnuradio.langevin._load import load_radio
+from gnuradio.langevin import _native
 from gnuradio.langevin.receiver import Receiver
 from grid_layouts import GRIDS
 
@@ -23,10 +23,8 @@ class Steps:
         samples = np.ascontiguousarray(link.samples()[0] if samples is None else samples, "c8")
         constellation = langevin.Constellation(link.modulation)
         self.link, self.samples, self.points = link, samples, constellation.points
-        self._bound = load_radio().link_steps(
-            link.layout, link.antennas, constellation._bound, samples
-        )
-        plan = load_radio().front_end(link.layout, link.antennas, 1).plan()
+        self._bound = _native.link_steps(link.layout, link.antennas, constellation._bound, samples)
+        plan = _native.front_end(link.layout, link.antennas, 1).plan()
         self.known, self.is_data = (plan[name].swapaxes(1, 2) for name in ("known", "data"))
         self.times, self.repeats = np.transpose(plan["rows"])
         self.data_rows = self.is_data.any(axis=(1, 2))

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from air_link import Link, gaussian, slotted
-from gnuradio.langevin._load import load_radio
+from gnuradio.langevin import _native
 from gnuradio.langevin.receiver import FrameLayout
 from grid_layouts import GRIDS, demodulate
 
@@ -14,7 +14,7 @@ LAYOUTS = {"slots": slotted(3, 2), "burst": FrameLayout.burst(2, 7), **GRIDS}
 @pytest.mark.parametrize("size", [1, 2, 8, 64, 67, 75, 80, 128, 2 * 7 * 61, 1536, 2 * 509])
 def test_the_transform_is_numpys(size, rng, simd_target):
     values = gaussian(rng, size)
-    transform = load_radio().fourier_transform
+    transform = _native.fourier_transform
     tolerance = 3e-6 * np.sqrt(size)
     np.testing.assert_allclose(transform(values, False), np.fft.fft(values), atol=tolerance)
     np.testing.assert_allclose(transform(values, True), size * np.fft.ifft(values), atol=tolerance)
