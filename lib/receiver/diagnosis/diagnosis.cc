@@ -16,6 +16,9 @@ constexpr float notable_misfit = 0.02F;
 constexpr float notable_noise = 0.3F;
 constexpr double notable_ambiguity = 0.05;
 constexpr double notable_clipping = 5e-3;
+/// A channel that moves takes in part of each wrong decision, which then looks surer than it is.
+/// Each of its polynomials hides about this share of the errors.
+constexpr float confirmed_per_order = 0.12F;
 /// Factors on the noise that are worth naming as a cause.
 constexpr double notable_rise = 2;
 constexpr double notable_roughness = 20;
@@ -193,8 +196,10 @@ void find_confusions(const link_estimator& link, frame_report& report)
                 percent(ambiguity),
                 "% likely): it drifts between pilot and data, and the data holds no known values.");
         }
-        if (link.state().channel.users[user].orders > 1)
-            rate = std::max(rate, share_missed(link, user));
+        if (const int orders = link.state().channel.users[user].orders; orders > 1) {
+            const float hidden = confirmed_per_order * static_cast<float>(orders - 1);
+            rate = std::max(rate * (1 + hidden) / (1 + hidden * rate), share_missed(link, user));
+        }
         rate += ambiguity * (1 - rate);
     }
 }

@@ -107,7 +107,7 @@ run_on(const link_frame& frame, const link_state& state, const row_run& run, int
     const int row = run.rows.first;
     const float* const errors =
         &state.channel.errors[std::size_t{ 1 } * frame.outline.piece_of[tile] * frame.plan.users];
-    float error = state.filters.segments[run.segment].error + state.channel.unsettled;
+    float error = state.filters.segments[run.segment].error;
     for (int user = 0; user < frame.plan.users; ++user)
         error += errors[user] * std::norm(state.elements.gain.row(tile, row)[user].get(0));
     const float level = state.noise.rows[row] / static_cast<float>(frame.plan.rows[row].repeats);

@@ -153,8 +153,8 @@ public:
         change += antenna_step::fit_images(now, state);
         change += antennas.fit_phases(now, state);
         const double moved = channel.update(now, state);
-        last_moved = moved;
- const bool caught_up = is_stale && moved < tuning::caught_up;
+
+        const bool caught_up = is_stale && moved < tuning::caught_up;
         is_stale &= !caught_up;
         return caught_up ? tuning::caught_up : change + moved;
     }
@@ -186,19 +186,17 @@ public:
     void iterate(const link_frame& now, double change, int most, const deadline& end)
     {
         double last_rise = 1;
- last_moved = 0;
- state.channel.unsettled = 0;
+
         for (int round = 0; round < most && !is_late(end); ++round) {
             ++rounds;
-            if (change + adapt(now) < tuning::settled) return;
- if (is_late(end)) break;
+            if (change + adapt(now) < tuning::settled || is_late(end))
+                break;
             const heard found = listen(now, true, end);
             // A rise that only repeats itself is a bias, and no news.
             const double again = found.noise_rise / std::exchange(last_rise, found.noise_rise);
             change = found.change +
-                     std::min(std::abs(std::log(found.noise_rise)), std::abs(std::log(again))); }
- // A fit that was stopped while it still moved has about twice as far to go.
- state.channel.unsettled = static_cast<float>(2 * last_moved);
+                     std::min(std::abs(std::log(found.noise_rise)), std::abs(std::log(again)));
+        }
     }
 
     /// The data are as the known values foretold, and could not make the channel much better.
@@ -258,8 +256,8 @@ public:
     double lasting = 0;
     /// While the channel lags behind the data, its errors would pass for the transmitters'.
     bool is_stale = false;
-    double last_moved = 0;
- double last_unsure = 0;     ///< see unsure_share()
+
+    double last_unsure = 0;     ///< see unsure_share()
     bool is_as_trained = false; ///< the data's noise is that of the known values
     bool cut_short = false;
 

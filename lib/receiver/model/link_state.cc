@@ -142,7 +142,7 @@ void reset_state(const link_frame& frame, link_state& state)
     channel_part& channel = state.channel;
     channel.orders = 1;
     channel.has_data = false;
- channel.unsettled = 0;
+
     channel.terms[0].resize(plan.tiles(), plan.users, plan.antennas);
     channel.terms[0].fill({});
     channel.users.assign(plan.users, {});

@@ -40,8 +40,8 @@ struct channel_part {
     std::vector<user> users;
     std::vector<std::vector<int>> delays; ///< [piece][user], those with a variance
     std::vector<float> errors;            ///< [piece][user], its variance over the noise's
-    float unsettled = 0; ///< what its last update changed, over the noise
- bool has_data = false;                ///< it is fitted to more than the known values
+
+    bool has_data = false; ///< it is fitted to more than the known values
 
     /// Of all users together, as a mean over the pieces.
     double total_error() const
