@@ -25,6 +25,13 @@ public:
     {
         for (int place = d_code.k; place < d_code.first_parity(); ++place)
             d_fillers.push_back(d_code.at_rest(place));
+        const int step = d_code.bits_per_symbol;
+        for (int plane = 0; plane < step; ++plane)
+            for (int i = plane; i < d_n; i += step) {
+                if (i == plane || d_code.sent_at_rest[i] != d_code.sent_at_rest[i - step] + 1)
+                    d_runs.push_back({ i, d_code.sent_at_rest[i], 0 });
+                ++d_runs.back().count;
+            }
     }
 
     void decode(const float* llr,
@@ -50,6 +57,13 @@ public:
     }
 
 private:
+    /// Bits that were sent a symbol apart, and are neighbours in the word.
+    struct run {
+        int first;
+        int place;
+        int count;
+    };
+
     template <typename Condition>
     static void erase_if(std::vector<int>& blocks, Condition holds)
     {
@@ -98,8 +112,12 @@ private:
         std::fill_n(word, d_word.size(), 0);
         const int unsent = punctured_columns * d_code.lifting + static_cast<int>(d_fillers.size());
         if (d_n <= d_code.word_length() - unsent) {
-            for (int i = 0; i < d_n; ++i)
-                word[places[i]] = sent[i];
+            const std::ptrdiff_t step = d_code.bits_per_symbol;
+            for (const run each : d_runs) {
+#pragma GCC unroll 8
+                for (int i = 0; i < each.count; ++i)
+                    word[each.place + i] = sent[each.first + i * step];
+            }
             return;
         }
         for (int i = 0; i < d_n; ++i)
@@ -173,6 +191,7 @@ private:
     int d_n;
     int d_together;
     std::vector<int> d_fillers;
+    std::vector<run> d_runs;
     kernels::ldpc_state d_state;
     kernels::matrix<std::int16_t> d_quantised; ///< [block][n]
     kernels::matrix<std::int16_t> d_input;     ///< [block][place at rest]

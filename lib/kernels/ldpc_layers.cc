@@ -38,57 +38,124 @@ HWY_INLINE short_vector box_plus(short_vector a, short_vector b)
                    hn::MulHigh(cubes, hn::Set(d, 65536 * 512 / (6 * reach * reach))));
 }
 
-/// The weakest bit of a check gets the exact message. The others share one, which includes their
-/// own belief: that changes it little, as they are stronger (Jones et al.'s A-Min*).
-void update_row(const std::vector<ldpc_rows::edge>& row, int first_edge, ldpc_state& state)
+/// A row's edges, and where its values stand.
+struct row_view {
+    const ldpc_rows::edge* edges;
+    int degree;
+    int blocks;
+    int length;
+    std::ptrdiff_t stride;
+    std::ptrdiff_t column_stride;
+    std::int16_t* beliefs;
+    std::int16_t* messages;
+    std::int16_t* incoming;
+    std::int16_t* summaries;
+};
+
+/// Reads `count` vectors of checks from lane `first` on. Each is one long chain of dependent steps,
+/// so several go side by side.
+template <int count>
+HWY_INLINE void summarise_checks(const row_view& row, int first)
 {
     const shorts d;
-    const int lanes = static_cast<int>(hn::Lanes(d));
-    const int degree = static_cast<int>(row.size());
-    const int length = state.length;
-    const std::ptrdiff_t stride = state.messages.stride();
-    const std::ptrdiff_t column_stride = state.beliefs.stride();
-    std::int16_t* const beliefs = state.beliefs[0];
-    std::int16_t* const messages = state.messages[first_edge];
-    std::int16_t* const incoming = state.incoming[0];
-    const ldpc_rows::edge* const edges = row.data();
+    constexpr std::ptrdiff_t lanes = hn::MaxLanes(shorts());
+    const auto read = [&](int e, short_vector* beliefs) HWY_ATTR {
+        const std::int16_t* const turned =
+            row.beliefs + row.edges[e].column * row.column_stride +
+            std::ptrdiff_t{ row.edges[e].from_previous } * row.blocks;
+        std::int16_t* const incoming = row.incoming + e * row.stride;
+        const std::int16_t* const messages = row.messages + e * row.stride;
+        for (std::ptrdiff_t i = 0, at = first; i < count; ++i, at += lanes) {
+            beliefs[i] = hn::Sub(hn::LoadU(d, turned + at), hn::Load(d, messages + at));
+            hn::Store(beliefs[i], d, incoming + at);
+        }
+    };
+    short_vector signs[count];
+    short_vector beliefs[count];
+    short_vector weakest[count];
+    short_vector others[count];
+    read(0, signs);
+    read(1, beliefs);
+    for (int i = 0; i < count; ++i) {
+        weakest[i] = hn::Min(hn::Abs(signs[i]), hn::Abs(beliefs[i]));
+        others[i] = hn::Max(hn::Abs(signs[i]), hn::Abs(beliefs[i]));
+        signs[i] = hn::Xor(signs[i], beliefs[i]);
+    }
+    for (int e = 2; e < row.degree; ++e) {
+        read(e, beliefs);
+#pragma GCC unroll 4
+        for (int i = 0; i < count; ++i) {
+            const auto size = hn::Abs(beliefs[i]);
+            signs[i] = hn::Xor(signs[i], beliefs[i]);
+            others[i] = box_plus(others[i], hn::Max(weakest[i], size));
+            weakest[i] = hn::Min(weakest[i], size);
+        }
+    }
+    for (int i = 0; i < count; ++i) {
+        std::int16_t* const to = row.summaries + first + i * lanes;
+        const auto limited = hn::Min(others[i], hn::Set(d, ldpc_message_limit));
+        hn::Store(signs[i], d, to + ldpc_state::signs * row.stride);
+        hn::Store(weakest[i], d, to + ldpc_state::weakest * row.stride);
+        hn::Store(limited, d, to + ldpc_state::to_weakest * row.stride);
+        hn::Store(box_plus(limited, weakest[i]), d, to + ldpc_state::to_others * row.stride);
+    }
+}
 
-    // All of a column is read before any of it is written.
-    for (int e = 0; e < degree; ++e) {
-        const std::int16_t* turned = beliefs + edges[e].column * column_stride +
-                                     std::ptrdiff_t{ edges[e].from_previous } * state.blocks;
-        for (int i = 0; i < length; i += lanes)
-            hn::Store(hn::Sub(hn::LoadU(d, turned + i), hn::Load(d, messages + e * stride + i)),
-                      d,
-                      incoming + e * stride + i);
+template <int count>
+HWY_INLINE void answer_bits(const row_view& row, int first)
+{
+    const shorts d;
+    constexpr std::ptrdiff_t lanes = hn::MaxLanes(shorts());
+    short_vector signs[count];
+    short_vector weakest[count];
+    short_vector others[count];
+    short_vector all[count];
+    for (int i = 0; i < count; ++i) {
+        const std::int16_t* const from = row.summaries + first + i * lanes;
+        signs[i] = hn::Load(d, from + ldpc_state::signs * row.stride);
+        weakest[i] = hn::Load(d, from + ldpc_state::weakest * row.stride);
+        others[i] = hn::Load(d, from + ldpc_state::to_weakest * row.stride);
+        all[i] = hn::Load(d, from + ldpc_state::to_others * row.stride);
     }
-    for (int i = 0; i < length; i += lanes) {
-        const auto first = hn::Load(d, incoming + i);
-        const auto second = hn::Load(d, incoming + stride + i);
-        auto signs = hn::Xor(first, second);
-        auto weakest = hn::Min(hn::Abs(first), hn::Abs(second));
-        auto others = hn::Max(hn::Abs(first), hn::Abs(second));
-        for (int e = 2; e < degree; ++e) {
-            const auto belief = hn::Load(d, incoming + e * stride + i);
-            const auto size = hn::Abs(belief);
-            signs = hn::Xor(signs, belief);
-            others = box_plus(others, hn::Max(weakest, size));
-            weakest = hn::Min(weakest, size);
-        }
-        others = hn::Min(others, hn::Set(d, ldpc_message_limit));
-        const auto all = box_plus(others, weakest);
-        for (int e = 0; e < degree; ++e) {
-            const auto belief = hn::Load(d, incoming + e * stride + i);
-            const auto size = hn::IfThenElse(hn::Eq(hn::Abs(belief), weakest), others, all);
-            const auto flip = hn::BroadcastSignBit(hn::Xor(signs, belief));
+    for (int e = 0; e < row.degree; ++e) {
+        std::int16_t* const column = row.beliefs + row.edges[e].column * row.column_stride + first;
+        const std::ptrdiff_t at = e * row.stride + first;
+#pragma GCC unroll 4
+        for (int i = 0; i < count; ++i) {
+            const auto belief = hn::Load(d, row.incoming + at + i * lanes);
+            const auto size =
+                hn::IfThenElse(hn::Eq(hn::Abs(belief), weakest[i]), others[i], all[i]);
+            const auto flip = hn::BroadcastSignBit(hn::Xor(signs[i], belief));
             const auto message = hn::Sub(hn::Xor(size, flip), flip);
-            hn::Store(message, d, messages + e * stride + i);
+            hn::Store(message, d, row.messages + at + i * lanes);
             // Lanes past the length repeat the first ones, so the two stores agree where they meet.
-            std::int16_t* column = beliefs + edges[e].column * column_stride + i;
-            hn::Store(hn::Add(belief, message), d, column);
-            hn::StoreU(hn::Add(belief, message), d, column + length);
+            hn::Store(hn::Add(belief, message), d, column + i * lanes);
+            hn::StoreU(hn::Add(belief, message), d, column + i * lanes + row.length);
         }
     }
+}
+
+/// The weakest bit of a check gets the exact message. The others share one, which includes their
+/// own belief: that changes it little, as they are stronger (Jones et al.'s A-Min*).
+void update_row(const std::vector<ldpc_rows::edge>& edges, int first_edge, ldpc_state& state)
+{
+    constexpr int lanes = hn::MaxLanes(shorts());
+    const row_view row{ edges.data(),      static_cast<int>(edges.size()), state.blocks,
+                        state.length,      state.messages.stride(),        state.beliefs.stride(),
+                        state.beliefs[0],  state.messages[first_edge],     state.incoming[0],
+                        state.summaries[0] };
+    // All of a column is read before any of it is written.
+    int first = 0;
+    for (; first + 3 * lanes < row.length; first += 4 * lanes)
+        summarise_checks<4>(row, first);
+    for (; first + lanes < row.length; first += 2 * lanes)
+        summarise_checks<2>(row, first);
+    if (first < row.length)
+        summarise_checks<1>(row, first);
+    for (first = 0; first + lanes < row.length; first += 2 * lanes)
+        answer_bits<2>(row, first);
+    if (first < row.length)
+        answer_bits<1>(row, first);
 }
 
 template <typename D>
@@ -173,6 +240,7 @@ void ldpc_state::start(const ldpc_rows& code, int num_blocks)
     beliefs.resize(code.columns, 2 * padded);
     messages.resize(edges, padded);
     incoming.resize(degree, padded);
+    summaries.resize(summary_rows, padded);
     faults.resize(1, padded);
     messages.fill(0);
 }

@@ -41,7 +41,9 @@ struct ldpc_state {
     matrix<std::int16_t> beliefs;  ///< [column][lane]
     matrix<std::int16_t> messages; ///< [edge][lane]
     matrix<std::int16_t> incoming; ///< [edge of one row][lane]
-    matrix<std::int16_t> faults;   ///< [1][lane]
+    enum summary { signs, weakest, to_weakest, to_others, summary_rows };
+    matrix<std::int16_t> summaries; ///< [summary][lane], of one row's checks
+    matrix<std::int16_t> faults;    ///< [1][lane]
 };
 
 /// One layered iteration.
