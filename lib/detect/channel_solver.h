@@ -51,6 +51,10 @@ struct channel_work {
     kernels::matrix<float> doubt; ///< by user; it holds for vectors that are settled or `clear`
     std::vector<std::uint8_t> clear;
     std::vector<open_vector> open;
+    /// The vector in view is not worth a search, for its decisions or for its LLRs.
+    bool futile = false;
+    float chance = -1;   ///< see chance_fit; negative until it is needed
+    bool silent = false; ///< known with `chance`; see lacks_signal
     /// Null, or the recorded search of the vector in view.
     const kernels::beam* recorded = nullptr;
 };

@@ -67,6 +67,7 @@ int channel_worker::open(
         work.screened.assign(vectors, {});
         work.clear.assign(vectors, 0);
         work.open.clear();
+        work.chance = -1;
         work.absent.clear();
         for (int u = 0; u < axes / 2; ++u)
             if (complex_row(work.channel.equations().gram, u)[u].real() == 0)
@@ -110,6 +111,7 @@ void channel_worker::feed_back(int count,
 void channel_worker::focus(channel_work& work, int vector)
 {
     work.recorded = nullptr;
+    work.futile = false;
     d_view.focus(work.channel,
                  vector,
                  work.prior != nullptr ? work.prior + work.channel.position(vector) * d_users.bits()
@@ -144,7 +146,7 @@ void channel_worker::detect(const detection_job& job,
             else
                 d_solver->finish(work, d_view, counts);
             counts.cut_short = counts.cut_short || hurried;
-            d_writer.write(work, d_view, job.output, hurried);
+            d_writer.write(work, d_view, job.output, hurried || work.futile);
             job.written[work.channel.position(vector)] = 1;
         }
         for (const open_vector& open : work.open) {

@@ -15,9 +15,6 @@
 namespace gr::langevin {
 namespace {
 
-/// Less excess noise is corrected, but could be the error of a fair estimate.
-constexpr double misfit_factor = 2.5;
-
 detector_settings completed(detector_settings settings)
 {
     require_range("num_antennas", settings.num_antennas, 1, max_antennas);

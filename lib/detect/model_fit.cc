@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::langevin {
 namespace {
@@ -49,6 +50,21 @@ float chance_fit(factored_channel& channel)
             ++heard;
         }
     return heard > 0 ? static_cast<float>(std::exp(sum / heard)) : 0.0F;
+}
+
+bool lacks_signal(factored_channel& channel)
+{
+    // The MMSE estimates have the energy that the covariance does not.
+    const gaussian_posterior::equations& system = channel.mmse();
+    float energy = 0;
+    for (int vector = 0; vector < channel.num_vectors(); ++vector)
+        energy = std::inner_product(system.means[vector],
+                                    system.means[vector] + channel.axes().count,
+                                    system.means[vector],
+                                    energy);
+    const float expected = static_cast<float>(channel.num_vectors()) *
+                           (static_cast<float>(channel.num_users()) - channel.unexplained());
+    return energy < 0.8F * expected - 3 * std::sqrt(expected);
 }
 
 double excess_noise(int num_users, const fit_trial& trial)

@@ -27,6 +27,11 @@ using fit_trial = std::function<const fit_sample&(effort, int vectors, double no
 float chance_fit(factored_channel& channel);
 
 inline constexpr float telling_chance_fit = 1.4F;
+/// Less excess noise is corrected, but could be the error of a fair estimate.
+inline constexpr double misfit_factor = 2.5;
+
+/// Whether far less of the samples lies in the span of H than the users would put there.
+bool lacks_signal(factored_channel& channel);
 
 /// The factor by which the noise is stronger than assumed; 1 unless the samples are clear about it.
 double excess_noise(int num_users, const fit_trial& trial);

@@ -27,6 +27,12 @@ void measure_lanes(const lane_problem& problem,
 /// MMSE with soft cancellation by the prior, or zero-forcing.
 void equalise_lanes(const lane_problem& problem, bool zero_forcing, const lane_answer& answer);
 
+/// The most levels of an axis for which `enumerate_pairs` is quicker than a search.
+inline constexpr int most_pair_levels = 4;
+
+/// Two users without a prior: trying each point of one and slicing the other is exact.
+void enumerate_pairs(const lane_problem& problem, float misfit, const lane_answer& answer);
+
 struct sphere_plan {
     /// A sphere is sized to hold about so many points. With 0, decision feedback's answer stands.
     float points = 0;

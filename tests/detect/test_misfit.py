@@ -39,6 +39,16 @@ def test_samples_unrelated_to_the_channel_get_one_round(every, rng):
     )
 
 
+@quiet
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("modulation", ["qpsk", "64qam"])
+def test_a_frame_unrelated_to_its_channels_gets_next_to_no_search(modulation, known):
+    problem = draw(48, 24, modulation, 25, symbols=14)
+    problem.y = np.roll(problem.y, 1, axis=0)
+    counts = problem.detect(noise_var=problem.noise_var if known else None).statistics
+    assert counts.settled_tree + counts.settled_langevin < 0.1 * counts.vectors
+
+
 def test_the_paper_believes_what_it_is_told():
     problem = draw(16, 8, "16qam", 14, channels=4)
     plan = langevin.Schedule(steps_per_level=5, trajectories=2)

@@ -2,6 +2,7 @@
 #include "detect/lanes/lane_worker.h"
 
 #include "detect/langevin/cascade.h"
+#include "detect/model_fit.h"
 #include "detect/propagation/propagation_solver.h"
 
 #include <algorithm>
@@ -61,6 +62,8 @@ lane_worker::lane_worker(const alphabet& users, const detector_settings& setting
 
 void lane_worker::detect(const lane_job& job, std::int64_t run, bool hurried)
 {
+    hurried = hurried && searches(job);
+    cut_short = cut_short || hurried;
     for (int step = 0, length = job.feed->run_length(); step < length; ++step) {
         job.feed->load(run, step, job.noise_factor, d_input);
         solve(job, hurried);
@@ -70,6 +73,12 @@ void lane_worker::detect(const lane_job& job, std::int64_t run, bool hurried)
             measure(job);
         judge(job, hurried);
     }
+}
+
+bool lane_worker::searches(const lane_job& job) const
+{
+    return d_method == method::search && (d_count != 2 || job.prior != nullptr ||
+                                          d_users.axes().most_levels > kernels::most_pair_levels);
 }
 
 kernels::lane_problem lane_worker::problem(const lane_job& job) const
@@ -93,10 +102,13 @@ void lane_worker::solve(const lane_job& job, bool hurried)
     };
     if (d_method == method::propagation) {
         kernels::propagate_lanes(problem(job), detector_propagation, answer, d_propagation);
+    } else if (searches(job)) {
+        // Samples that contradict the model seldom repay a wide search.
+        kernels::sphere_plan plan = d_plan;
+        plan.points *= hurried ? 0.0F : (job.noise_factor > misfit_factor ? 0.25F : 1.0F);
+        kernels::search_lanes(problem(job), plan, answer, d_sphere);
     } else if (d_method == method::search) {
-        const kernels::sphere_plan cheap{ 0, d_plan.slack, d_plan.misfit };
-        kernels::search_lanes(problem(job), hurried ? cheap : d_plan, answer, d_sphere);
-        cut_short = cut_short || hurried;
+        kernels::enumerate_pairs(problem(job), d_plan.misfit, answer);
     } else {
         kernels::equalise_lanes(problem(job), d_method == method::zero_forcing, answer);
     }
@@ -139,6 +151,7 @@ void lane_worker::blank_absent(const result_arrays& output) const
     for (int u = 0; u < d_count; ++u) {
         const float* const strengths = d_input.gram[kernels::packed(u, u)].re;
         int absent = 0;
+#pragma GCC unroll 1 // lets the compiler vectorise it
         for (int lane = 0; lane < lane_count; ++lane)
             absent += strengths[lane] > 0 ? 0 : 1;
         for (int lane = 0; absent > 0 && lane < lane_count; ++lane)

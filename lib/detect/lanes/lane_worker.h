@@ -45,6 +45,8 @@ public:
 private:
     enum class method : std::uint8_t { zero_forcing, mmse, propagation, search };
 
+    /// Whether the vectors get a search that can be left out.
+    bool searches(const lane_job& job) const;
     void solve(const lane_job& job, bool hurried);
     void judge(const lane_job& job, bool hurried);
     void write(const result_arrays& output);

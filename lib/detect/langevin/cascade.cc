@@ -14,6 +14,8 @@ namespace gr::langevin {
 namespace {
 
 constexpr float infinity = std::numeric_limits<float>::infinity();
+/// Below this chance fit, MMSE's decisions and LLRs are as good as any.
+constexpr float futile_chance_fit = 0.2F;
 
 int steps_per_level(const schedule& plan, int round) { return plan.steps_per_level << round; }
 
@@ -76,7 +78,15 @@ void cascade::finish(channel_work& work, vector_view& view, statistics& counts)
         counts.misfit += is_misfit(greedy.metric) ? 1 : 0;
         return;
     }
+    if (is_futile(work, view.vector())) {
+        work.futile = true;
+        ++counts.settled_linear;
+        counts.misfit += is_misfit(greedy.metric) ? 1 : 0;
+        return;
+    }
     open_vector open = screen(work, view);
+    open.settled = open.settled || (work.misfit && work.prior == nullptr && d_plan.screening &&
+                                    is_hopeless(work, open));
     if (open.settled) {
         ++counts.settled_tree;
         counts.misfit += is_misfit(open.metric) ? 1 : 0;
@@ -147,6 +157,27 @@ void cascade::resume(channel_work& work, vector_view& view, open_vector& open, s
     work.screened[open.vector].settled = false;
     if (open.metric < before - 0.01F)
         work.clear[open.vector] = 0;
+}
+
+bool cascade::is_futile(channel_work& work, int vector) const
+{
+    if (d_believes || !d_plan.screening || work.prior != nullptr)
+        return false;
+    factored_channel& channel = work.channel;
+    if (work.chance < 0) {
+        work.chance = chance_fit(channel);
+        work.silent = work.chance < telling_chance_fit && lacks_signal(channel);
+    }
+    if (work.silent || (work.chance > 0 && work.chance < futile_chance_fit))
+        return true;
+    // What lies outside the span of H tells the noise, however well some answer happens to fit.
+    const double spare = channel.spare_antennas();
+    if (spare == 0 || !(work.misfit || work.chance < 2 * telling_chance_fit ||
+                        is_misfit(work.screened[vector].metric)))
+        return false;
+    const double expected = spare + channel.unexplained();
+    const double outside = channel.residual(vector) / channel.noise_var();
+    return outside > 2 * expected + 10 && work.chance * expected < 3 * futile_chance_fit * outside;
 }
 
 bool cascade::is_hopeless(channel_work& work, const open_vector& open) const

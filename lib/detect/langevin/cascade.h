@@ -28,6 +28,8 @@ private:
     float rival_of(const kernels::search_result& result, float margin) const;
     bool is_settled(const open_vector& open) const;
     bool is_misfit(float metric) const;
+    /// Whether so many answers fit alike that the best is no likelier to be right than the first.
+    bool is_futile(channel_work& work, int vector) const;
     /// Whether the samples fit no answer, so that more rounds would be wasted.
     bool is_hopeless(channel_work& work, const open_vector& open) const;
 
