@@ -12,6 +12,8 @@
 namespace gr::langevin {
 namespace {
 
+constexpr int hopeless_iterations = 3;
+
 /// Copies `count` bits between a code word and a frame, in symbols that lie steps apart.
 void copy_symbols(const float* from,
                   std::ptrdiff_t from_step,
@@ -36,8 +38,10 @@ code_blocks::code_blocks(block_format format, int users)
 {
 }
 
-void code_blocks::start(std::int64_t positions)
+void code_blocks::start(std::int64_t positions, const deadline& until)
 {
+    d_until = until;
+    d_cut_short = false;
     d_per_user = static_cast<int>(positions / d_format.stride);
     d_ok.assign(static_cast<std::size_t>(d_users) * d_per_user, 0);
     d_bits.assign(d_ok.size() * d_format.code.k(), 0);
@@ -125,10 +129,27 @@ void code_blocks::decode_group(
     for (std::ptrdiff_t i = 0; i < count; ++i)
         copy_symbols(
             llr + first_symbol(blocks[i]) * width, step, &space.llr[i * n], width, width, n);
-    space.decoder.decode(
-        space.llr.data(),
-        count,
-        { space.bits.data(), space.ok.data(), feed_back ? space.extrinsic.data() : nullptr });
+    const int together = blocks_sharing_lanes(d_format.code.lifting());
+    for (std::ptrdiff_t first = 0; first < count; first += together) {
+        if (aim != purpose::revise && d_until.passed()) {
+            d_cut_short = true;
+            count = static_cast<int>(first);
+            break;
+        }
+        const std::ptrdiff_t size = std::min<std::ptrdiff_t>(together, count - first);
+        float* const extrinsic = &space.extrinsic[first * n];
+        // Below capacity nothing decodes, and the first iterations give all the feedback there is.
+        std::fill_n(extrinsic, n, 0.0F);
+        bool hopeful = false;
+        for (std::ptrdiff_t i = first; i < first + size && !hopeful; ++i)
+            hopeful = certainty_of(&space.llr[i * n], extrinsic, n) * static_cast<float>(n) >
+                      static_cast<float>(k);
+        space.decoder.decode(
+            &space.llr[first * n],
+            size,
+            { &space.bits[first * k], &space.ok[first], feed_back ? extrinsic : nullptr },
+            hopeful ? ldpc_decoder::default_iterations : hopeless_iterations);
+    }
 
     for (std::ptrdiff_t i = 0; i < count; ++i) {
         open_block& block = blocks[i];

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "support/deadline.h"
 #include "support/thread_pool.h"
 
 #include <gnuradio/langevin/ldpc.h>
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <vector>
@@ -26,8 +28,10 @@ class code_blocks
 public:
     code_blocks(block_format format, int users);
 
-    /// Forgets the last frame.
-    void start(std::int64_t positions);
+    /// Forgets the last frame. Once `until` has passed, blocks are only revised.
+    void start(std::int64_t positions, const deadline& until = {});
+    /// Whether that has left any untried.
+    bool cut_short() const { return d_cut_short; }
     enum class purpose : std::uint8_t {
         attempt,   ///< at the blocks that have not decoded
         feed_back, ///< the same, and those that fail change `prior`
@@ -99,6 +103,8 @@ private:
     int d_per_user = 0;
     double d_certainty = 0;
     bool d_has_prior = false;
+    deadline d_until;
+    std::atomic<bool> d_cut_short = false;
     std::vector<std::uint8_t> d_bits;
     std::vector<std::uint8_t> d_ok;
     std::vector<std::uint8_t> d_known;

@@ -5,6 +5,7 @@
 #include "coding/pass_planner.h"
 #include "detect/system_detector.h"
 #include "kernels/seeds.h"
+#include "linalg/system_lanes.h"
 #include "support/require.h"
 
 #include <algorithm>
@@ -17,6 +18,7 @@ using purpose = code_blocks::purpose;
 
 /// A search gets this part of the budget, so that there is some left for the next.
 constexpr int searches_in_budget = 3;
+constexpr double detector_share = 0.75; // of the time that is left
 
 } // namespace
 
@@ -66,9 +68,11 @@ public:
         check_passes(d_detector, passes);
     }
 
-    void start(std::int64_t positions, std::int64_t steps_spent)
+    void start(std::int64_t positions, std::int64_t steps_spent, const deadline& until)
     {
-        d_blocks.start(positions);
+        d_until = until;
+        d_cut_short = false;
+        d_blocks.start(positions, until);
         d_steps_left = d_budget - steps_spent;
     }
 
@@ -80,7 +84,7 @@ public:
     loop_counts run(const systems& input, const prepared_systems* prepared, std::uint64_t number)
     {
         loop_counts counts;
-        if (d_blocks.waiting(input.present).blocks == 0)
+        if (d_blocks.waiting(input.present).blocks == 0 || is_late())
             return counts;
         d_blocks.forget_feedback();
         d_llr.assign(d_blocks.prior().size(), 0);
@@ -88,13 +92,17 @@ public:
             d_open.load(input, known_of(d_blocks), d_pool);
         pass_kind kind = d_propagates ? pass_kind::propagation : pass_kind::detector;
         pass_planner planner(d_passes, d_code_rate, kind);
-        for (; kind != pass_kind::none; ++counts.passes) {
+        for (; kind != pass_kind::none && !is_late(); ++counts.passes) {
             if (kind == pass_kind::propagation) {
                 d_open.subtract(known_of(d_blocks), d_pool);
                 d_open.propagate(known_of(d_blocks),
                                  counts.passes == 0 ? first_propagation : later_propagation,
                                  d_llr.data(),
-                                 d_pool);
+                                 d_pool,
+                                 d_until);
+            } else if (d_detector.takes_lanes() && system_lanes::can_hold(input)) {
+                counts.trajectory_steps +=
+                    detect(system_lanes(input), kernels::derive_seed(number, counts.passes));
             } else {
                 if (!prepared) {
                     d_prepared.prepare(input, d_pool);
@@ -103,6 +111,8 @@ public:
                 counts.trajectory_steps +=
                     detect(*prepared, kernels::derive_seed(number, counts.passes));
             }
+            if (is_late())
+                break;
             const int decoded =
                 d_blocks.decode(d_llr.data(),
                                 input.present,
@@ -123,7 +133,17 @@ public:
 
     const code_blocks& blocks() const { return d_blocks; }
 
+    bool cut_short() const { return d_cut_short || d_blocks.cut_short(); }
+
 private:
+    /// Asked only where there is work left.
+    bool is_late()
+    {
+        const bool late = d_until.passed();
+        d_cut_short = d_cut_short || late;
+        return late;
+    }
+
     /// A block that only just decoded may have become a neighbour of the right word, and a search
     /// may have echoed a wrong word back until it looked credible. With no CRC to catch either,
     /// each must decode again, on fresh LLRs that gain from the other users.
@@ -147,17 +167,23 @@ private:
         return d_budget == 0 || d_steps_left >= settings.budget;
     }
 
-    std::int64_t detect(const prepared_systems& input, std::uint64_t number)
+    template <typename Input>
+    std::int64_t detect(const Input& input, std::uint64_t number)
     {
         decisions output;
         output.llr = d_llr.data();
         const float* prior =
             d_passes > 1 && d_blocks.has_prior() ? d_blocks.prior().data() : nullptr;
-        const std::int64_t steps = d_detector.detect(input, prior, output, number).trajectory_steps;
-        d_steps_left -= steps;
-        return steps;
+        // LLRs are worth nothing unless there is time left to decode them.
+        const statistics counts = d_detector.detect(
+            input, prior, output, number, { nullptr, nullptr, d_until.part(detector_share) });
+        d_cut_short = d_cut_short || counts.cut_short;
+        d_steps_left -= counts.trajectory_steps;
+        return counts.trajectory_steps;
     }
 
+    deadline d_until;
+    bool d_cut_short = false;
     int d_passes;
     double d_code_rate;
     bool d_checked;
@@ -181,10 +207,12 @@ decoding_loop::decoding_loop(const detector_settings& settings,
 
 decoding_loop::~decoding_loop() = default;
 
-void decoding_loop::start(std::int64_t positions, std::int64_t steps_spent)
+void decoding_loop::start(std::int64_t positions, std::int64_t steps_spent, const deadline& until)
 {
-    d_impl->start(positions, steps_spent);
+    d_impl->start(positions, steps_spent, until);
 }
+
+bool decoding_loop::cut_short() const { return d_impl->cut_short(); }
 
 int decoding_loop::decode(const float* llr, const std::vector<std::uint8_t>& present)
 {

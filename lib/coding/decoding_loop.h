@@ -36,8 +36,11 @@ public:
     decoding_loop(const detector_settings& settings, const block_format& format, int passes);
     ~decoding_loop();
 
-    /// Begins a frame, which may have spent some of its budget already.
-    void start(std::int64_t positions, std::int64_t steps_spent = 0);
+    /// Begins a frame, which may have spent some of its budget already. Once `until` has passed,
+    /// nothing more is detected or decoded.
+    void start(std::int64_t positions, std::int64_t steps_spent = 0, const deadline& until = {});
+    /// Whether the deadline has ended any work on this frame.
+    bool cut_short() const;
     /// Tries LLRs that are at hand, and returns how many blocks decode. `present` is as in systems.
     int decode(const float* llr, const std::vector<std::uint8_t>& present);
     /// Decodes what it can. A further run, on better systems for the same positions, keeps what

@@ -103,12 +103,15 @@ void open_systems::subtract(const known_symbols& blocks, thread_pool& pool)
 void open_systems::propagate(const known_symbols& blocks,
                              const kernels::propagation_plan& plan,
                              float* llr,
-                             thread_pool& pool)
+                             thread_pool& pool,
+                             const deadline& until)
 {
     const int users = d_input->num_users;
     constexpr std::int64_t batch = kernels::propagation_batch;
     const auto count = static_cast<std::int64_t>(d_open.size());
     pool.for_each((count + batch - 1) / batch, [&](std::int64_t group, int thread) {
+        if (until.passed())
+            return;
         kernels::propagated_vector vectors[batch];
         const auto size = static_cast<int>(std::min(batch, count - group * batch));
         for (int i = 0; i < size; ++i) {

@@ -41,11 +41,12 @@ public:
     void load(const systems& input, const known_symbols& blocks, thread_pool& pool);
     /// Takes out the blocks that have decoded since.
     void subtract(const known_symbols& blocks, thread_pool& pool);
-    /// Writes the extrinsic LLRs of what is left.
+    /// Writes the extrinsic LLRs of what is left. They are incomplete if `until` passes.
     void propagate(const known_symbols& blocks,
                    const kernels::propagation_plan& plan,
                    float* llr,
-                   thread_pool& pool);
+                   thread_pool& pool,
+                   const deadline& until = {});
 
 private:
     using sample = std::complex<float>;

@@ -23,6 +23,11 @@ pass_kind pass_planner::next(const pass_outcome& last, bool may_detect)
         return pass_kind::none;
     const double needed = d_kind == pass_kind::detector ? least_detector_gain : least_gain;
     const bool gained = last.decoded > 0 || last.certainty > d_best_certainty + needed;
+    // It would stay out of reach, even if every pass that is left gained as much as the last.
+    const double gain = last.certainty - d_best_certainty;
+    const double within_reach = last.certainty + gain * (d_best_certainty > 0 ? d_left : 1);
+    if (last.decoded == 0 && std::max(within_reach, last.certainty) < hopeful_share * d_code_rate)
+        return pass_kind::none;
     d_idle_passes = gained ? 0 : d_idle_passes + 1;
     d_best_certainty = std::max(last.decoded > 0 ? 0 : d_best_certainty, last.certainty);
     if (d_kind == pass_kind::detector)

@@ -2,6 +2,7 @@
 #include "detect/fitted_constants.h"
 #include "detect/system_detector.h"
 #include "frame_of.h"
+#include "linalg/system_lanes.h"
 #include "support/require.h"
 
 #include <pybind11/complex.h>
@@ -30,44 +31,6 @@ void copy_sized(const char* name,
     if (from)
         to.assign(from->data(), from->data() + size);
 }
-
-/// Systems without gains, with their vectors in the lanes.
-class system_lanes final : public lane_source
-{
-public:
-    explicit system_lanes(const systems& input)
-        : d_batches(kernels::tiles_for(static_cast<int>(input.num_vectors()))),
-          d_positions(input.num_positions)
-    {
-        const int users = input.num_users;
-        require(users <= most_lane_users && input.gains.empty() && input.distortion.empty(),
-                "these systems do not fit in lanes");
-        for (lane_batch& batch : d_batches)
-            std::fill_n(batch.positions, kernels::lane_count, -1);
-        for (std::int64_t v = 0; v < input.num_vectors(); ++v) {
-            lane_batch& batch = d_batches[v / kernels::lane_count];
-            const auto lane = static_cast<int>(v % kernels::lane_count);
-            const auto* gram = &input.gram[v / input.first_vector[1] * users * users];
-            batch.positions[lane] = input.positions[v];
-            for (int u = 0, entry = 0; u < users; ++u, gram += users) {
-                batch.matched[u].set(lane, input.matched[v * users + u]);
-                for (int other = 0; other <= u; ++other)
-                    batch.gram[entry++].set(lane, gram[other]);
-            }
-        }
-    }
-
-    std::int64_t num_batches() const override
-    {
-        return static_cast<std::int64_t>(d_batches.size());
-    }
-    std::int64_t num_positions() const override { return d_positions; }
-    void load(std::int64_t index, lane_batch& batch) const override { batch = d_batches[index]; }
-
-private:
-    std::vector<lane_batch> d_batches;
-    std::int64_t d_positions;
-};
 
 /// Blocks of equally many vectors, as the receiver would hand them to a detector.
 class system_bench
@@ -138,11 +101,9 @@ public:
                                        deadline(readings, [&] { return time++; }) };
         if (!in_lanes)
             d_prepared.prepare(d_systems, d_pool);
-        else if (!d_lanes)
-            d_lanes.emplace(d_systems);
-        const statistics counts = in_lanes
-                                      ? d_detector.detect(*d_lanes, known, output, 0, extras)
-                                      : d_detector.detect(d_prepared, known, output, 0, extras);
+        const statistics counts =
+            in_lanes ? d_detector.detect(system_lanes(d_systems), known, output, 0, extras)
+                     : d_detector.detect(d_prepared, known, output, 0, extras);
         return py::make_tuple(indices, llr, doubt, metric, counts);
     }
 
@@ -151,7 +112,6 @@ private:
     thread_pool d_pool;
     systems d_systems;
     prepared_systems d_prepared;
-    std::optional<system_lanes> d_lanes;
 };
 
 } // namespace

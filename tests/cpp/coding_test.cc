@@ -170,6 +170,42 @@ TEST_CASE("the loop decodes systems with gains and distortion, and gives back th
     }
 }
 
+TEST_CASE("the loop keeps what has decoded by its deadline")
+{
+    const coded_systems input(100);
+    detector_settings settings = settings_for(input, "langevin");
+    settings.threads = 1;
+    decoding_loop loop(settings, blocks_of(input.format), default_passes);
+    int time = 0;
+    const auto decoded_within = [&](int readings) {
+        time = 0;
+        loop.start(input.num_positions, 0, deadline(readings, [&] { return time++; }));
+        return loop.run(input, 0).decoded;
+    };
+    CHECK(decoded_within(1'000'000) == 2 * coded_systems::users);
+    CHECK(!loop.cut_short());
+    const int needed = time;
+    CHECK(decoded_within(1) == 0);
+    CHECK(loop.cut_short());
+    const int most = decoded_within(needed - 1);
+    CHECK(loop.cut_short());
+    CHECK(most > 0);
+    CHECK(most < 2 * coded_systems::users);
+}
+
+TEST_CASE("the loop gives up at once on blocks far below capacity")
+{
+    coded_systems input(100);
+    for (auto* values : { &input.gram, &input.matched })
+        for (std::complex<float>& value : *values)
+            value *= 1e-4F;
+    decoding_loop loop(settings_for(input, "langevin"), blocks_of(input.format), default_passes);
+    loop.start(input.num_positions);
+    const loop_counts counts = loop.run(input, 0);
+    CHECK(counts.decoded == 0);
+    CHECK(counts.passes == 1);
+}
+
 TEST_CASE("the loop goes on from better systems, and never decodes an absent user")
 {
     coded_systems half(100);
