@@ -131,8 +131,10 @@ void code_blocks::decode_group(
             llr + first_symbol(blocks[i]) * width, step, &space.llr[i * n], width, width, n);
     const int together = blocks_sharing_lanes(d_format.code.lifting());
     for (std::ptrdiff_t first = 0; first < count; first += together) {
-        if (aim != purpose::revise && d_until.passed()) {
+        const bool late = aim != purpose::revise && d_until.passed();
+        if (late)
             d_cut_short = true;
+        if (late && feed_back) {
             count = static_cast<int>(first);
             break;
         }
@@ -141,7 +143,7 @@ void code_blocks::decode_group(
         // Below capacity nothing decodes, and the first iterations give all the feedback there is.
         std::fill_n(extrinsic, n, 0.0F);
         bool hopeful = false;
-        for (std::ptrdiff_t i = first; i < first + size && !hopeful; ++i)
+        for (std::ptrdiff_t i = first; i < first + size && !hopeful && !late; ++i)
             hopeful = certainty_of(&space.llr[i * n], extrinsic, n) * static_cast<float>(n) >
                       static_cast<float>(k);
         space.decoder.decode(

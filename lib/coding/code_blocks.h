@@ -28,9 +28,9 @@ class code_blocks
 public:
     code_blocks(block_format format, int users);
 
-    /// Forgets the last frame. Once `until` has passed, blocks are only revised.
+    /// Forgets the last frame. Once `until` has passed, attempts are short and feedback ends.
     void start(std::int64_t positions, const deadline& until = {});
-    /// Whether that has left any untried.
+    /// Whether that has cut any work short.
     bool cut_short() const { return d_cut_short; }
     enum class purpose : std::uint8_t {
         attempt,   ///< at the blocks that have not decoded

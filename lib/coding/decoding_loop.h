@@ -37,7 +37,7 @@ public:
     ~decoding_loop();
 
     /// Begins a frame, which may have spent some of its budget already. Once `until` has passed,
-    /// nothing more is detected or decoded.
+    /// `run` ends, and `decode` makes only a short attempt.
     void start(std::int64_t positions, std::int64_t steps_spent = 0, const deadline& until = {});
     /// Whether the deadline has ended any work on this frame.
     bool cut_short() const;

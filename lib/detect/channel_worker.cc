@@ -123,11 +123,14 @@ void channel_worker::detect(const detection_job& job,
                             int count,
                             work_pace& pace)
 {
+    const bool pressed = pace.must_hurry();
     const double began = pace.begin_task();
+    kernels::branch_rule rule = d_solver->traits().branching;
+    rule.branches = pressed ? 0 : rule.branches;
     const bool screening = !d_traits.gaussian && job.prior == nullptr;
     const int opened = open(job, first, count, all_vectors, screening);
     if (screening)
-        feed_back(opened, d_solver->traits().branching, job.output);
+        feed_back(opened, rule, job.output);
     d_solver->begin_together(d_open, opened, counts);
     pace.note(began);
     for (int i = 0; i < opened; ++i) {
@@ -140,7 +143,7 @@ void channel_worker::detect(const detection_job& job,
             const bool settled = work.screened[vector].settled;
             const bool hurried = !d_traits.gaussian &&
                                  (!settled || job.output.decided.llr != nullptr) &&
-                                 pace.must_hurry();
+                                 (pressed || pace.must_hurry());
             if (hurried && !settled)
                 ++counts.unfinished;
             else

@@ -43,11 +43,14 @@ public:
             return false;
         // The first tasks find the caches cold.
         const double needed =
-            d_noted < 3 ? 0 : d_least * static_cast<double>(d_waiting) / d_threads;
+            d_noted < 3 ? 0
+                        : typical_over_least * d_least * static_cast<double>(d_waiting) / d_threads;
         return d_until.share_left() <= needed;
     }
 
 private:
+    static constexpr double typical_over_least = 1.4;
+
     const deadline& d_until;
     int d_threads;
     std::atomic<std::int64_t> d_waiting;

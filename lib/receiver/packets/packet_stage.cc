@@ -75,7 +75,7 @@ bool packet_stage::decode(link_estimator& link,
                           const deadline& until)
 {
     const std::vector<std::uint8_t> present = link.lanes().present();
-    d_loop.start(d_vectors, detected.trajectory_steps);
+    d_loop.start(d_vectors, detected.trajectory_steps, until);
     int news =
         detected.llr ? d_loop.decode(detected.llr, present) : decode_decisions(detected, present);
     bool is_late = false;
@@ -101,7 +101,7 @@ bool packet_stage::decode(link_estimator& link,
                          user,
                          index,
                          output);
-    return is_late;
+    return is_late || d_loop.cut_short();
 }
 
 } // namespace gr::langevin
