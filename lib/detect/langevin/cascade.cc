@@ -172,8 +172,7 @@ bool cascade::is_futile(channel_work& work, int vector) const
         return true;
     // What lies outside the span of H tells the noise, however well some answer happens to fit.
     const double spare = channel.spare_antennas();
-    if (spare == 0 || !(work.misfit || work.chance < 2 * telling_chance_fit ||
-                        is_misfit(work.screened[vector].metric)))
+    if (spare == 0 || !(work.misfit || is_misfit(work.screened[vector].metric)))
         return false;
     const double expected = spare + channel.unexplained();
     const double outside = channel.residual(vector) / channel.noise_var();
