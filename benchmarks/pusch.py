@@ -18,7 +18,6 @@ LINKS = {
     "4x4": (Cell(NARROW, 4, "B100", 50, 0.5), 4, 16, 14),
     "4x6": (Cell(NARROW, 4, "B100", 20), 6, 10, 11),
     "16x12": (Cell(NARROW, 16, "C300", 50, 0.7), 12, 16, 13),
-    "64x24": (Cell(NARROW, 64, "B100", 50, 0.8), 24, 20, 12),
 }
 # Layers, MCS, channel, Doppler, and by antennas the SNR by which 70% of the throughput is due.
 CONFORMANCE = (
@@ -30,10 +29,8 @@ SRSRAN_PROFILE = "scs30_100MHz_256qam_rv0_4port_nlayer"
 
 
 def lost_share(cell: Cell, users: list[nr.Pusch], snr_db: float, method: str, blocks: int) -> float:
-    rng, receiver = (
-        np.random.default_rng(0),
-        nr.Receiver(cell.carrier, cell.antennas, method=method),
-    )
+    rng = np.random.default_rng(0)
+    receiver = nr.Receiver(cell.carrier, cell.antennas, method=method)
     lost = []
     for slot in range(-(-blocks // len(users))):
         sent = random_payloads(rng, users)
@@ -81,10 +78,8 @@ def conformance(args: argparse.Namespace) -> None:
 
 def seconds_per_slot(cell: Cell, users: list[nr.Pusch], snr_db: float, threads: int) -> float:
     """The mean over some slots of the least of five times."""
-    rng, receiver = (
-        np.random.default_rng(0),
-        nr.Receiver(cell.carrier, cell.antennas, threads=threads),
-    )
+    rng = np.random.default_rng(0)
+    receiver = nr.Receiver(cell.carrier, cell.antennas, threads=threads)
     grids = [
         cell.receive(rng, users, random_payloads(rng, users), snr_db, slot) for slot in range(10)
     ]

@@ -30,6 +30,8 @@ void group_receiver::plan_slot(const std::vector<grant>& users, const grant_grou
     settings.num_users = d_plan.frame.users;
     settings.num_antennas = 0;
     settings.constellations = d_plan.constellations;
+    if (settings.num_users == 1)
+        settings.method = "mmse"; // exact for a layer that is alone, and the quickest
     d_detector.emplace(settings);
     d_systems.emplace(d_plan.constellations);
     d_grid.emplace(d_plan.frame);

@@ -98,6 +98,14 @@ def test_srsrans_dump_holds_some_of_the_slots(pusch, tmp_path, kept):
     assert decoded(pusch(tmp_path / "rx_symbols.bin", "--channels", 4)) == sent
 
 
+def test_a_dump_ends_though_a_repeating_grant_never_matches(pusch, tmp_path):
+    simulate()[0].tofile(tmp_path / "grids.bin")
+    grants = edited(tmp_path, lambda d: d.update(grants=[d["grants"][1] | {"n_scid": 1}]))
+    report = pusch(tmp_path / "grids.bin", "--grids", "--channels", 4, grants=grants)
+    assert [block["cause"] for block in report["blocks"][:3]] == ["dmrs mismatch"] * 3
+    assert not decoded(report)
+
+
 @pytest.mark.parametrize(
     ("fields", "snr_db", "cause"),
     [

@@ -44,21 +44,28 @@ class GridDump(Recording):
             return values.reshape(self._shape)
 
     def slots(self) -> Iterator[Slot]:
-        index = last = -1
+        earliest = latest = last = -1
         only_granted = self._grants.count_slots() == self.total
         for label in self._grants.slots(0, 1 << 62):
-            if index + 1 == self.total:
+            # Every granted slot was written, and at most all the others too.
+            earliest, latest, last = (
+                earliest + 1,
+                latest + (1 if only_granted else label - last),
+                label,
+            )
+            places = range(earliest, min(latest + 1, self.total))[:_MOST_SKIPPED]
+            if not places:
                 if left := self._grants.count_from(label):
                     self.notes.append(f"{left} grants lie past the end of the recording")
                 return
-            # At most every slot since the last was written, and at least this one.
-            most = 1 if only_granted else min(label - last, _MOST_SKIPPED, self.total - 1 - index)
-            places = range(index + 1, index + 1 + most)
-            found = next((at for at in places if most == 1 or self._matches(at, label)), None)
-            guess = places[-1] if index == last else places[0]
-            yield granted_slot(self._grants, label, self._read(guess if found is None else found))
-            if found is not None or most == _MOST_SKIPPED:
-                index, last = guess if found is None else found, label
+            found = next(
+                (at for at in places if len(places) == 1 or self._matches(at, label)), None
+            )
+            if found is None:
+                found = label if label in places else earliest
+            else:
+                earliest = latest = found
+            yield granted_slot(self._grants, label, self._read(found))
 
     def _matches(self, index: int, label: int) -> bool:
         slot = granted_slot(

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from .._pictures import save
 from .._text import plot_text
 from ..nr._config import SYMBOLS, TONES_PER_BLOCK
 from .recording import Slot
@@ -27,9 +27,7 @@ def draw(path: Path, tally: Tally, title: str) -> None:
         _grid(axes["grid"], tally.first_slot)
         _decoded(axes["decoded"], tally)
         _snr(axes["snr"], tally, tally.first_slot.time)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, dpi=100)
+    save(figure, path)
 
 
 def _grid(panel: Axes, slot: Slot) -> None:

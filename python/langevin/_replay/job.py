@@ -55,9 +55,10 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
     if job.refusal:
         raise ValueError(job.refusal)
     if job.plot:
-        from . import plot  # Matplotlib takes longer to import than many captures to replay.
+        # Matplotlib takes longer to import than many captures to replay.
+        from .._pictures import check_plot_format
 
-        plot.check_plot_format(job.plot)
+        check_plot_format(job.plot)
 
     def on_search(done: int, total: int) -> None:
         if stop.is_set():
@@ -73,6 +74,8 @@ def replay(job: Job, stop: threading.Event, on_progress: Progress) -> tuple[Repo
         with errors_only_in_log():
             report, score = _decide(job, capture, stop, on_progress)
         if job.plot:
+            from . import plot
+
             with atomic_output(job.plot) as partial:
                 plot.draw(partial, score, f"{capture.paths[0].name}: {describe_size(report)}")
         if job.channels and report["complete"] and "error" not in report:

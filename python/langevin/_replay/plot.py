@@ -3,15 +3,14 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._pictures import save
 from .._text import plot_text
 from .score import Score
 
@@ -22,11 +21,6 @@ _UNSCORED_RESOLUTION = 100_000
 # Told apart also with impaired colour vision.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 _MARKERS = "osD^v<>"
-
-
-def check_plot_format(path: Path) -> None:
-    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"cannot draw {path}: name a .png, .pdf or .svg file")
 
 
 def draw(path: Path, score: Score, title: str, max_panels: int = _MAX_PANELS) -> None:
@@ -60,9 +54,7 @@ def draw(path: Path, score: Score, title: str, max_panels: int = _MAX_PANELS) ->
         by_user, by_frame = parts[1].subplots(1, 2)
     _rates(by_user, score, "user", np.array(score.users), linestyle="none", markersize=6)
     _rates(by_frame, score, "frame", np.array(score.frames[: score.frames_done]))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, dpi=100)
+    save(figure, path)
 
 
 def _colour(index: int) -> str:

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from .._files import atomic_output, check_output
+from .._pictures import check_plot_format
 from .._replay import plot
 from .._replay.job import Job, Report, replay
 from .._text import printable
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_output(args.plot)
-    plot.check_plot_format(args.plot)
+    check_plot_format(args.plot)
     if args.nr:
         return _demo_5g.run(args)
     settings = CaptureSettings(

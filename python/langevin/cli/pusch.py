@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
     recording = _open(args)
     inputs = [*recording.paths, args.grants]
     if args.plot:
-        from .._replay.plot import check_plot_format
+        from .._pictures import check_plot_format
 
         check_plot_format(args.plot)
         check_output(args.plot, [*inputs, *filter(None, [args.pcap])])
