@@ -7,6 +7,7 @@ from .._load import blocks_on_demand
 from ._burst import find_burst
 from ._layout import FrameLayout, TonePlan
 from ._receiver import DetectedFrame, ReceivedFrame, Receiver
+from ._sync_words import orthogonal_sync_words
 from ._transmit import modulate
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         uplink_receiver,
     )
     from ._client import uplink_client
+    from ._equalizer import ofdm_mimo_equalizer
     from ._link import beacon_source, timed_client
 else:
     __getattr__, __dir__ = blocks_on_demand(
@@ -26,6 +28,7 @@ else:
         channel_estimator="._blocks",
         frame_synchronizer="._blocks",
         ofdm_front_end="._blocks",
+        ofdm_mimo_equalizer="._equalizer",
         timed_client="._link",
         uplink_client="._client",
         uplink_front_end="._blocks",
@@ -44,6 +47,8 @@ __all__ = [
     "frame_synchronizer",
     "modulate",
     "ofdm_front_end",
+    "ofdm_mimo_equalizer",
+    "orthogonal_sync_words",
     "timed_client",
     "uplink_client",
     "uplink_front_end",
