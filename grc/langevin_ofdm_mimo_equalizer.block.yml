@@ -60,9 +60,9 @@ parameters:
         "('points', 'labels', 'llr')"]
     option_labels: [Points, Bytes, LLRs, Points and bytes, Points and LLRs, All]
     option_attributes:
-        points: [1, 0, 0, 1, 1, 1]
-        labels: [0, 1, 0, 1, 0, 1]
-        llr: [0, 0, 1, 0, 1, 1]
+        first: [complex, byte, float, complex, complex, complex]
+        second: [byte, byte, byte, byte, float, byte]
+        groups: [1, 1, 1, 2, 2, 3]
     hide: part
 -   id: refinements
     label: Refinements
@@ -81,19 +81,19 @@ inputs:
     vlen: ${ fft_len }
     multiplicity: ${ antennas }
 
+# A hidden port keeps its number, so only the last groups can be left out.
 outputs:
--   label: points
-    dtype: complex
+-   label: user
+    dtype: ${ kinds.first }
     multiplicity: ${ users }
-    hide: ${ not kinds.points }
--   label: bytes
-    dtype: byte
+-   label: bits
+    dtype: ${ kinds.second }
     multiplicity: ${ users }
-    hide: ${ not kinds.labels }
+    hide: ${ int(kinds.groups) < 2 }
 -   label: llr
     dtype: float
     multiplicity: ${ users }
-    hide: ${ not kinds.llr }
+    hide: ${ int(kinds.groups) < 3 }
 
 asserts:
 - ${ 1 <= antennas <= 1024 }

@@ -12,7 +12,7 @@ namespace {
 using kernels::lane_count;
 
 /// Plans are kept for so many shapes of frame, with so many values in all their grids.
-constexpr std::size_t most_links = 16;
+constexpr std::size_t most_links = 64;
 constexpr std::size_t most_kept_values = std::size_t{ 1 } << 20;
 constexpr int most_corrections = 2;
 
