@@ -3,8 +3,9 @@
 
 #include "detect/system_detector.h"
 #include "receiver/allocated/allocation_plan.h"
-#include "receiver/frame_report.h"
 #include "support/thread_pool.h"
+
+#include <gnuradio/langevin/frame_report.h>
 
 #include <list>
 #include <optional>
