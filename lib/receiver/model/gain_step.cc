@@ -221,8 +221,9 @@ void gain_step::acquire_phase(const link_frame& frame,
                                        2 * trust * fold * fold * size,
                                        two_pi / fold };
     }
-    const course_smoother::prior expected =
-        phase_prior(frame, user, is_tracked ? any_phase : small_jump);
+    course_smoother::prior expected = phase_prior(frame, user, is_tracked ? any_phase : small_jump);
+ // Known values cannot confirm themselves, and decisions can take back a slope but not find one.
+ expected.slope_price = is_tracked ? 0 : 1;
     smooth_from_anchor(frame, user, state, expected, smoother, own.phase);
     own.ambiguity = is_tracked ? 0 : ambiguity_of(frame, user, expected, own.phase, two_pi / fold);
 
@@ -301,7 +302,8 @@ double gain_step::follow(const link_frame& frame,
                                  (own.values[row] - before[row]);
         };
         gain_part& own = state.gains[user];
-        const course_smoother::prior turning = phase_prior(frame, user, any_phase);
+        course_smoother::prior turning = phase_prior(frame, user, any_phase);
+ turning.slope_price = frame.outline.users[user].is_tracked ? 0.5 : 2;
         update(own.phase, &sums_t::phase, &sums_t::curvature, turning);
         update(own.level,
                &sums_t::level,

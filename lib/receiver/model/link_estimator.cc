@@ -165,7 +165,7 @@ public:
     {
         const std::vector<gain_part> trained = state.gains;
         const std::vector<transmitter_part> transmitted = state.transmitters;
-        double risen = 1 + state.channel.total_error();
+        double risen = 1 + state.channel.total_error() / tuning::lasting_weight;
         for (int opening = 1;; ++opening) {
             is_stale = opening > 1;
             lasting = 1 - 1 / risen;

@@ -45,7 +45,7 @@ inline constexpr double band_samples = 24;
 inline constexpr double least_source = 3;
 /// The same for a transmitter's white error, against the noise of a linear detector.
 inline constexpr double least_error = 0.07;
-/// How much more than its power an error of the channel's weighs when every row repeats it.
+/// How much more than its power a stale channel's error weighs when every row repeats it.
 inline constexpr double lasting_weight = 4;
 
 /// Data this much weaker than their anchor were not sent.
