@@ -105,9 +105,11 @@ void sum_opening(const element_state& state, int row, opening_sums* sums)
                 silence = hn::MulAdd(weight * noise, weight * noise, silence);
                 // The variance of a power: what the points spread it by, and what the noise adds.
                 const complex_vector square = z * z;
-                const lane_vector folded_var =
-                    is_square ? hn::MulAdd(noise * spread, spread * spread * all(32), all(2))
-                              : hn::MulAdd(noise * spread, all(4), all(0.5F));
+                const lane_vector folded_var = is_square
+                                                   ? hn::MulAdd(noise * spread,
+                                                                spread * spread * all(32),
+                                                                all(points.real_levels > 2 ? 4 : 1))
+                                                   : hn::MulAdd(noise * spread, all(4), all(0.5F));
                 folded = folded +
                          only(at.has_data(state),
                               scaled(is_square ? square * square : square, all(1) / folded_var));

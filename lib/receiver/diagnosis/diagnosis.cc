@@ -2,6 +2,7 @@
 #include "receiver/diagnosis/diagnosis.h"
 
 #include "receiver/diagnosis/modulation_check.h"
+#include "receiver/model/tuning.h"
 
 #include <algorithm>
 #include <cmath>
@@ -68,7 +69,8 @@ struct user_sample {
     std::vector<noisy_point> data;
     std::vector<noisy_point> misses; ///< of the known values
     double known_energy = 0;
-    double noise = 0; ///< on the data, as a harmonic mean
+    std::complex<double> known_match; ///< conj(x) z over its variance
+    double noise = 0;                 ///< on the data, as a harmonic mean
 };
 
 void take_sample(const link_estimator& link, int user, user_sample& sample)
@@ -78,6 +80,7 @@ void take_sample(const link_estimator& link, int user, user_sample& sample)
     sample.data.clear();
     sample.misses.clear();
     sample.known_energy = 0;
+    sample.known_match = 0;
     double precision = 0;
     double count = 0;
     const std::int64_t step = frame.plan.num_positions / sample_size | 1;
@@ -96,6 +99,7 @@ void take_sample(const link_estimator& link, int user, user_sample& sample)
                 const bool is_data = (elements.data[at] >> lane & 1U) != 0;
                 precision += is_data ? 1 / point.variance : 0;
                 count += is_data ? 1 : 0;
+                sample.known_match += std::conj(known) * point.value / point.variance;
                 if (is_data && point.variance < noisiest_point) {
                     sample.data.push_back(point);
                 } else if (known != 0.0F && point.variance < noisiest_point) {
@@ -140,6 +144,16 @@ float share_missed(const link_estimator& link, int user)
     return missed > expected + 3 * std::sqrt(expected + 1) ? (missed - expected) / count : 0;
 }
 
+/// Decisions fit as well after a quarter turn, so only the known values can vouch for the phase.
+float chance_of_quarter_turn(const user_sample& sample)
+{
+    const double lead = 2 * (sample.known_match.real() - std::abs(sample.known_match.imag()));
+    return static_cast<float>(
+        sample.known_match == 0.0
+            ? 0
+            : 1 / (1 + std::exp(std::clamp(lead + tuning::term_price, -30.0, 80.0))));
+}
+
 bool misses_known_values(const user_sample& sample, float distortion)
 {
     double miss = 0;
@@ -167,7 +181,8 @@ void find_confusions(const link_estimator& link, frame_report& report)
                                 ? likelier_modulation(sample.data, stated)
                                 : nullptr;
         vain_checks += suspect && other == nullptr ? 1 : 0;
-        const float ambiguity = link.state().gains[user].ambiguity;
+        const float ambiguity =
+            std::max(link.state().gains[user].ambiguity, chance_of_quarter_turn(sample));
         if (other != nullptr) {
             add_note(report,
                      "modulation",
@@ -187,14 +202,14 @@ void find_confusions(const link_estimator& link, frame_report& report)
                      "the order of the bins and of the slots.");
             rate = std::max(rate, 0.75F);
         } else if (ambiguity > notable_ambiguity) {
-            add_note(
-                report,
-                "phase",
-                "The phase of user ",
-                user,
-                " may be off by quarter turns (",
-                percent(ambiguity),
-                "% likely): it drifts between pilot and data, and the data holds no known values.");
+            add_note(report,
+                     "phase",
+                     "The phase of user ",
+                     user,
+                     " may be off by quarter turns (",
+                     percent(ambiguity),
+                     "% likely): it drifts between pilot and data, and the data holds too few "
+                     "known values.");
         }
         if (const int orders = link.state().channel.users[user].orders; orders > 1) {
             const float hidden = confirmed_per_order * static_cast<float>(orders - 1);

@@ -81,12 +81,17 @@ void list_segments(const link_frame& frame, link_state& state)
 
 /// A channel that was fitted to an element holds some of that element's noise, on every antenna,
 /// and so would confirm whatever was believed of it. This takes the expected part of that out.
-void leave_own_element_out(const link_frame& frame, int tile, frame_plan::stretch rows, link_state& state)
+void leave_own_element_out(const link_frame& frame,
+                           int tile,
+                           frame_plan::stretch rows,
+                           link_state& state)
 {
     const int users = frame.plan.users;
     const std::vector<float>& variances = state.noise.variances;
-    const auto antennas = static_cast<float>(frame.plan.antennas - std::count(variances.begin(), variances.end(), 0.0F));
-    const float* const errors = &state.channel.errors[std::size_t{ 1 } * frame.outline.piece_of[tile] * users];
+    const auto antennas = static_cast<float>(frame.plan.antennas -
+                                             std::count(variances.begin(), variances.end(), 0.0F));
+    const float* const errors =
+        &state.channel.errors[std::size_t{ 1 } * frame.outline.piece_of[tile] * users];
     for (int row = rows.first; row < rows.last; ++row) {
         const kernels::real_lanes hidden = *state.residual.hidden.row(tile, row);
         for (int user = 0; user < users; ++user) {
@@ -198,7 +203,8 @@ void belief_step::match_tile(
                                       std::min(step, rows.last - row),
                                       width,
                                       { state.elements.matched.row(tile, row), 1, plan.users } });
- if (state.channel.has_data) leave_own_element_out(frame, tile, rows, state);
+    if (state.channel.has_data)
+        leave_own_element_out(frame, tile, rows, state);
 }
 
 void belief_step::match(const link_frame& frame, link_state& state)

@@ -80,7 +80,9 @@ void course_smoother::smooth(const std::vector<plan_outline::row>& rows,
     result.slope = 0;
     const double measured =
         expected.slope_var > 0 ? expected.slope * expected.slope / (2 * expected.slope_var) : 0;
-    const hypothesis drifting{ expected.slope, expected.slope_var, 0, 0, expected.slope_price * price };
+    const hypothesis drifting{
+        expected.slope, expected.slope_var, 0, 0, expected.slope_price * price
+    };
     consider({ 0, 0, 0, 0, std::min(measured, 2 * tuning::decisive) });
     if (expected.slope_var > 0)
         consider(drifting);

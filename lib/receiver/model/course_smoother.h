@@ -24,7 +24,7 @@ public:
         double jump_var = 0;
         bool may_walk = true;
         bool jumps_once = false; ///< where the data begin, and not at every pause
- double slope_price = 1; ///< as a share of the usual one
+        double slope_price = 1;  ///< as a share of the usual one
     };
 
     /// To be filled, one for each row.

@@ -222,8 +222,8 @@ void gain_step::acquire_phase(const link_frame& frame,
                                        two_pi / fold };
     }
     course_smoother::prior expected = phase_prior(frame, user, is_tracked ? any_phase : small_jump);
- // Known values cannot confirm themselves, and decisions can take back a slope but not find one.
- expected.slope_price = is_tracked ? 0 : 1;
+    // Known values cannot confirm themselves, and decisions can take back a slope but not find one.
+    expected.slope_price = is_tracked ? 0 : 1;
     smooth_from_anchor(frame, user, state, expected, smoother, own.phase);
     own.ambiguity = is_tracked ? 0 : ambiguity_of(frame, user, expected, own.phase, two_pi / fold);
 
@@ -303,7 +303,7 @@ double gain_step::follow(const link_frame& frame,
         };
         gain_part& own = state.gains[user];
         course_smoother::prior turning = phase_prior(frame, user, any_phase);
- turning.slope_price = frame.outline.users[user].is_tracked ? 0.5 : 2;
+        turning.slope_price = frame.outline.users[user].is_tracked ? 0.5 : 2;
         update(own.phase, &sums_t::phase, &sums_t::curvature, turning);
         update(own.level,
                &sums_t::level,
