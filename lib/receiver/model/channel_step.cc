@@ -40,6 +40,8 @@ public:
         link_state& state;
         const noise_filter& whitening;
         bool is_first;
+        bool
+            is_apart; ///< the users hardly affect one another's fits, and the residual may go stale
         bool has_gaps; ///< some antenna missed some row
         int piece;
         int user;
@@ -425,7 +427,8 @@ private:
         job changed = work;
         changed.orders = std::max(work.state.channel.users[work.user].orders,
                                   count > 0 ? d_terms[chosen.back()].order + 1 : 1);
-        add_to_residual(changed, tile, space);
+        if (!work.is_apart)
+            add_to_residual(changed, tile, space);
     }
 
     const thread_pool d_alone{ 1 };
@@ -475,6 +478,12 @@ channel_step::run(const link_frame& frame, bool is_first, link_state& state)
     whitening.prepare(state.noise, noise_filter::all_bands, true);
     const bool has_gaps =
         std::count(state.antennas.heard.begin(), state.antennas.heard.end(), 0) > 0;
+    // In a long frame, the users' data are all but orthogonal over the few terms that they have.
+    double terms = 0;
+    for (const std::vector<int>& each : channel.delays)
+        terms += static_cast<double>(each.size());
+    const bool is_apart = state.residual.part != kernels::sent_part::known && !channel.has_data &&
+                          terms < tuning::negligible * static_cast<double>(plan.num_positions);
     const std::size_t pieces = frame.outline.pieces.size();
     std::vector<outcome> outcomes(pieces * plan.users);
     frame.pool.for_each(static_cast<std::int64_t>(pieces), [&](std::int64_t piece, int thread) {
@@ -484,6 +493,7 @@ channel_step::run(const link_frame& frame, bool is_first, link_state& state)
                                                                            state,
                                                                            whitening,
                                                                            is_first,
+                                                                           is_apart,
                                                                            has_gaps,
                                                                            static_cast<int>(piece),
                                                                            user,

@@ -19,6 +19,7 @@ public:
     /// level that a fit has met, against the state's.
     double start(const link_frame& frame, link_state& state);
     /// One sweep over what the residual covers. Returns the power of the change, over the noise.
+    /// After a sweep over data, the residual must be written anew.
     double update(const link_frame& frame, link_state& state);
 
 private:

@@ -30,8 +30,9 @@ inline constexpr double spare_antennas = 1.6;
 
 /// A round that changes the model by less, against the noise, is the last.
 inline constexpr double settled = 0.04;
-/// A channel whose error is a smaller share of the noise, some 0.2 dB, is not refitted to the data.
-inline constexpr double learnable = 0.055;
+/// A channel whose error is a smaller share of the noise, under 0.2 dB, is not refitted to the
+/// data.
+inline constexpr double learnable = 0.04;
 /// A channel that had moved away from its anchors is caught up with once it changes by less.
 inline constexpr double caught_up = 0.15;
 /// An error of this share of the noise is not worth any work.

@@ -54,7 +54,9 @@ def power(values):
 
 
 def test_the_residual_is_what_the_beliefs_leave(simd_target):
-    steps = Steps(Link(antennas=5, noise=0.1, carrier_offset=[1e-4, 0, -5e-5, 0]))
+    steps = Steps(
+        Link(antennas=5, noise=0.1, paths=(0, 1, 2, 4), carrier_offset=[1e-4, 0, -5e-5, 0])
+    )
     state = steps.run(*TRAINING, *OPENING, "points residual")
     sent = state.gain * np.where(steps.is_data, state.mean, steps.known)
     expected = plain_link.residual(state.samples, state.H, sent)
