@@ -223,9 +223,11 @@ void gain_step::acquire_phase(const link_frame& frame,
     }
     course_smoother::prior expected = phase_prior(frame, user, is_tracked ? any_phase : small_jump);
     // Known values cannot confirm themselves, and decisions can take back a slope but not find one.
-    expected.slope_price = is_tracked ? 0 : 1;
+    expected.slope_price = frame.outline.users[user].is_escorted ? -1 : 1;
     smooth_from_anchor(frame, user, state, expected, smoother, own.phase);
-    own.ambiguity = is_tracked ? 0 : ambiguity_of(frame, user, expected, own.phase, two_pi / fold);
+    own.ambiguity = is_tracked ? static_cast<float>(std::erfc(
+                                     M_PI / 4 / std::sqrt(2e-9 + 2 * own.phase.variances.back())))
+                               : ambiguity_of(frame, user, expected, own.phase, two_pi / fold);
 
     smoother.measurements.assign(frame.plan.rows.size(), {});
     for (int row = 0; is_tracked && row < frame.plan.num_rows(); ++row) {
@@ -303,7 +305,7 @@ double gain_step::follow(const link_frame& frame,
         };
         gain_part& own = state.gains[user];
         course_smoother::prior turning = phase_prior(frame, user, any_phase);
-        turning.slope_price = frame.outline.users[user].is_tracked ? 0.5 : 2;
+        turning.slope_price = frame.outline.users[user].is_escorted ? 0.5 : 1;
         update(own.phase, &sums_t::phase, &sums_t::curvature, turning);
         update(own.level,
                &sums_t::level,

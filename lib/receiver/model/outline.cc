@@ -36,6 +36,7 @@ void read_pattern(const frame_plan& plan, plan_outline& outline)
 {
     std::vector<unsigned> pattern(std::size_t{ 1 } * plan.tiles() * plan.users);
     std::vector<unsigned> known(plan.users);
+    std::vector<unsigned> has_sent_data(plan.users);
     std::vector<std::array<unsigned, 2>> trained(pattern.size()); // outside the anchor, and in it
     std::vector<int> last_known(plan.users, -2);
     std::vector<double> centres(plan.users);
@@ -75,6 +76,8 @@ void read_pattern(const frame_plan& plan, plan_outline& outline)
                                  std::max(line.senders.last, user + 1) };
                 own.shares_anchor |= anchors && (known[user] & twice) != 0;
                 own.is_tracked |= !anchors && known[user] != 0;
+                has_sent_data[user] |= data;
+                own.is_escorted |= !anchors && known[user] != 0 && has_sent_data[user] != 0;
                 if (own.rows.empty() || own.rows.back().last < row)
                     own.rows.push_back({ row, row });
                 own.rows.back().last = row + 1;

@@ -30,8 +30,9 @@ struct plan_outline {
         int middle_row = 0;        ///< of its anchor; its gain is 1 there
         float centre = 0;          ///< of its tones, on the scale of `frequencies`
         bool shares_anchor = false;
-        bool is_tracked = false; ///< it has known values outside its anchor
-        int known_times = 0;     ///< runs of rows with known values of its own
+        bool is_tracked = false;  ///< it has known values outside its anchor
+        bool is_escorted = false; ///< some of those lie among its data or after them
+        int known_times = 0;      ///< runs of rows with known values of its own
     };
 
     explicit plan_outline(const frame_plan& plan);
