@@ -92,7 +92,9 @@ def test_other_blocks_skip_nothing(run_flowgraph, rng, kind, throttled, options)
     np.testing.assert_array_equal(sink.data(), labels.ravel())
     assert (block.totals()["skipped"], block.totals()["frames"]) == (0, FRAMES)
     if kind == "receiver":
-        assert block.totals()["cut_short"] == FRAMES * (options.get("deadline") == 1e-9)
+        # A frame that leaves nothing to improve is not cut short, however late it is.
+        cut_short = block.totals()["cut_short"]
+        assert cut_short > FRAMES / 2 if options.get("deadline") == 1e-9 else cut_short == 0
 
 
 def test_frames_in_flight_give_what_one_thread_gives(run_flowgraph, rng):

@@ -132,7 +132,7 @@ public:
             if (rounds > 0 && state.elements.is_bent)
                 change += transmitters.fit_bends(now, state);
             last_unsure = unsure_share(sums);
-            is_sure = last_unsure < tuning::negligible;
+            is_sure = last_unsure < tuning::settled;
             if ((change < tuning::settled && (is_sure || pass >= unsure_passes)) || is_late(end))
                 break;
         }
