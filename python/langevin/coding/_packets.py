@@ -54,7 +54,7 @@ class PacketFormat:
         cls,
         subcarriers: int,
         mcs: _agora.Mcs,
-        base_graph: int | None = None,
+        base_graph: int = 1,
         scrambled: bool = True,
         *,
         version: str = _agora.LATEST_VERSION,
@@ -62,13 +62,13 @@ class PacketFormat:
     ) -> PacketFormat:
         """Agora's, with a packet in each symbol. `mcs` is an index, or its `ul_mcs` as a dict.
 
-        The graph is by default that of `ul_mcs`, or 1. `version` is Agora's: up to 1.2.1 it uses
+        A graph in `ul_mcs` replaces the default one. `version` is Agora's: up to 1.2.1 it uses
         `code_rate` as it is. A good packet of user u names the user `first_user` + u.
         """
         subcarriers = whole("subcarriers", subcarriers)
         bits, rate = _agora.scheme_of(mcs, version)
-        if base_graph is None:
-            base_graph = mcs.get("base_graph", 1) if isinstance(mcs, Mapping) else 1
+        if base_graph == 1 and isinstance(mcs, Mapping):
+            base_graph = mcs.get("base_graph", 1)
         code = _agora.code_of(subcarriers, bits, rate, whole("base_graph", base_graph))
         first_user = whole("first_user", first_user)
         return cls(
