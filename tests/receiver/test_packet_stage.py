@@ -50,8 +50,8 @@ def test_feedback_saves_packets_and_leaves_the_decisions():
 
 def test_decoded_packets_sharpen_the_estimate_for_the_rest():
     sharpened = unsharpened = 0
-    for seed in range(8):
-        link = PacketLink(slotted(8), noise=3.6, seed=seed).load(PacketFormat.pdu(480, 4, 0.5))
+    for seed in range(24):
+        link = PacketLink(slotted(8), noise=4.0, seed=seed).load(PacketFormat.pdu(480, 4, 0.5))
         sharpened += link.detect().packets.ok.sum()
         frame = link.receive(link.frame)
         options = {"code": Ldpc(960, 1920, 4), "labelling": "gray", "threads": 1}
