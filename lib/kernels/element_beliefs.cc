@@ -78,6 +78,7 @@ void sum_opening(const element_state& state, int row, opening_sums* sums)
         const bool is_square = points.real_levels == points.imag_levels;
         complex_vector folded{ all(0), all(0) };
         complex_vector known[3] = { folded, folded, folded };
+        lane_vector known_weight = all(0);
         lane_vector weights = all(0);
         lane_vector powers = all(0);
         lane_vector silence = all(0);
@@ -91,6 +92,7 @@ void sum_opening(const element_state& state, int row, opening_sums* sums)
                 const lane_vector trust = all(1) / hn::MulAdd(power(x), all(opening_error), noise);
                 const lane_vector frequency =
                     load(state.frequencies[tile], lane) - all(state.centres[user]);
+                known_weight = hn::MulAdd(power(x), trust, known_weight);
                 complex_vector match = scaled(z, trust) * conjugate(x);
                 for (complex_vector& sum : known) {
                     sum = sum + match;
@@ -115,6 +117,7 @@ void sum_opening(const element_state& state, int row, opening_sums* sums)
                               scaled(is_square ? square * square : square, all(1) / folded_var));
             }
         sums[user] = { { total(known[0]), total(known[1]), total(known[2]) },
+                       total(known_weight),
                        total(folded),
                        total(weights),
                        total(powers),

@@ -11,6 +11,7 @@ namespace gr::langevin::kernels {
 struct opening_sums {
     /// conj(x) z over its variance, on the known values, times frequency to the power 0, 1 and 2.
     std::complex<float> known[3];
+    float known_weight; ///< |x|^2 over that variance
     /// z^4 on the data, or z^2 if the axes differ, over the variance that it has.
     std::complex<float> folded;
     float weight;      ///< 1 / the variance of |z|^2, on the data

@@ -105,6 +105,7 @@ void gain_step::guess(const link_frame& frame, link_state& state)
         own.ambiguity = 0;
         own.silence = 0;
         own.has_levels = false;
+        own.level_walks = false;
         const float delay = frame.grid.delay[user];
         const double margin = -frame.outline.delay_of(0) / 2;
         const bool is_outside =
@@ -141,6 +142,7 @@ void gain_step::acquire_levels(const link_frame& frame,
         for (int row = rows.first; row < rows.last; ++row) {
             const kernels::opening_sums& each = d_sums[std::size_t{ 1 } * row * plan.users + user];
             sum = { {},
+                    0,
                     {},
                     sum.weight + each.weight,
                     sum.power + each.power,
@@ -247,6 +249,36 @@ void gain_step::acquire_phase(const link_frame& frame,
     smooth_from_anchor(frame, user, state, tilt_prior(frame, expected.origin), smoother, own.tilt);
 }
 
+/// Some transmitters scale each symbol by its peak, which the known values show at once.
+void gain_step::acquire_row_levels(const link_frame& frame, int user, link_state& state) const
+{
+    const auto sums = [&](int row) {
+        return d_sums[std::size_t{ 1 } * row * frame.plan.users + user];
+    };
+    const auto size = [&](int row) {
+        return std::sqrt(std::norm(sums(row).known[0])) / sums(row).known_weight;
+    };
+    const auto counts = [&](int row) {
+        return frame.outline.rows[row].has_data && sums(row).known_weight > 0 && size(row) > 0;
+    };
+    // From one row to the next, what a stale channel does to the level cancels.
+    double squares = 0;
+    double count = 0;
+    for (int row = 1; row < frame.plan.num_rows(); ++row)
+        if (counts(row) && counts(row - 1) && !frame.outline.rows[row].may_jump) {
+            squares += std::pow(size(row) - size(row - 1), 2) * 2 /
+                       (1 / sums(row).known_weight + 1 / sums(row - 1).known_weight);
+            ++count;
+        }
+    if (!(squares > 2 * tuning::surprise * count + 2 * tuning::decisive))
+        return;
+    gain_part& own = state.gains[user];
+    own.level_walks = own.has_levels = true;
+    for (int row = 0; row < frame.plan.num_rows(); ++row)
+        if (counts(row))
+            own.level.values[row] = std::log(size(row));
+}
+
 void gain_step::acquire(const link_frame& frame,
                         double lasting,
                         bool with_levels,
@@ -265,6 +297,8 @@ void gain_step::acquire(const link_frame& frame,
         if (with_levels)
             acquire_levels(frame, user, lasting, state);
         acquire_phase(frame, user, lasting, state, d_smoothers[worker]);
+        if (with_levels)
+            acquire_row_levels(frame, user, state);
         write_gains(frame, user, state);
     });
 }
@@ -307,10 +341,12 @@ double gain_step::follow(const link_frame& frame,
         course_smoother::prior turning = phase_prior(frame, user, any_phase);
         turning.slope_price = frame.outline.users[user].is_escorted ? 0.5 : 1;
         update(own.phase, &sums_t::phase, &sums_t::curvature, turning);
+        // A level that changes from row to row may show only as a white error.
+        own.level_walks |= state.transmitters[user].distortion > 0;
         update(own.level,
                &sums_t::level,
                &sums_t::curvature,
-               { turning.origin, 0, 0, small_jump, false, !own.has_levels });
+               { turning.origin, 0, 0, small_jump, own.level_walks, !own.has_levels });
         update(own.tilt, &sums_t::tilt, &sums_t::tilt_curvature, tilt_prior(frame, turning.origin));
         write_gains(frame, user, state);
     });

@@ -27,6 +27,7 @@ public:
 
 private:
     void acquire_levels(const link_frame& frame, int user, double lasting, link_state& state) const;
+    void acquire_row_levels(const link_frame& frame, int user, link_state& state) const;
     void acquire_phase(const link_frame& frame,
                        int user,
                        double lasting,

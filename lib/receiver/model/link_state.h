@@ -66,7 +66,8 @@ struct gain_part {
     float shift = 0;     ///< in samples: brings a user outside the prefix into the list of delays
     float ambiguity = 0; ///< the probability that the phase is off by quarter turns
     bool has_levels = false; ///< its data are plainly stronger or weaker than its anchor
-    float silence = 0;       ///< the share of its data that it did not send
+    bool level_walks = false;
+    float silence = 0; ///< the share of its data that it did not send
 };
 
 /// d, beyond what element_state holds of it, for one user.

@@ -98,3 +98,11 @@ def test_a_frame_of_1200_subcarriers_and_66_symbols():
     )
     link = Link(layout=replace(layout, max_offset=0), antennas=6, clock=[4e-6, -3e-6])
     assert link.error_rates(link.detect()).max() < 1e-4
+
+
+def test_symbols_that_are_each_scaled_by_their_peak():
+    for seed in range(4):
+        link = Link(modulation="64qam", noise=0.003, seed=seed)
+        symbols = link.waves[:, link.layout.slot_times[-1] + 160 :][:, :800].reshape(4, 10, 80)
+        symbols *= 2 / abs(symbols).max(axis=2, keepdims=True)
+        assert not link.error_rates(link.detect()).any()
